@@ -1,0 +1,78 @@
+VERSION := 1.0.0
+
+# SANITIZE=address,undefined or SANITIZE=thread builds into a folder of its own.
+comma := ,
+BUILD ?= build$(if $(SANITIZE),/$(subst $(comma),-,$(SANITIZE)))
+
+LIBRARIES := ldns sqlite3 libcurl jansson libevent libunbound openssl libmicrohttpd libconfuse \
+	libxml-2.0 libidn2 libsystemd
+LIBRARY_CFLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
+LIBRARY_LIBS := $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null)
+
+WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla \
+	-Wwrite-strings -Wundef $(if $(WERROR),-Werror)
+ifdef SANITIZE
+CFLAGS ?= -O1 -g
+INSTRUMENT := -fsanitize=$(SANITIZE) -fno-sanitize-recover=all -fno-omit-frame-pointer
+else
+CFLAGS ?= -O2 -g
+CPPFLAGS ?= -D_FORTIFY_SOURCE=2
+INSTRUMENT := -fstack-protector-strong -fstack-clash-protection
+endif
+SOURCE_FLAGS := -std=c11 -D_GNU_SOURCE -DCSYNCD_VERSION='"$(VERSION)"' -I. $(LIBRARY_CFLAGS)
+COMPILE = $(CC) $(SOURCE_FLAGS) $(WARNINGS) $(INSTRUMENT) -fPIE -pthread $(CPPFLAGS) $(CFLAGS)
+LINK = $(CC) $(INSTRUMENT) -pie -pthread -Wl,-z,relro,-z,now,--as-needed $(CFLAGS) $(LDFLAGS)
+
+SOURCES := $(sort $(wildcard policy/*.c db/*.c csyncd/*/*.c csyncd/*/*/*.c))
+# Files that policy/embed.h builds into the program.
+EMBEDDED := $(wildcard db/*.sql csyncd/service/assets/*)
+UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
+UNIT_SUPPORT := $(filter-out $(UNIT_SOURCES),$(wildcard tests/unit/*.c))
+UNIT_TESTS := $(UNIT_SOURCES:tests/unit/%.c=$(BUILD)/unit/%)
+# Small programs through which the system tests reach one module.
+TOOLS := $(patsubst tests/tools/%.c,$(BUILD)/tools/%,$(wildcard tests/tools/*.c))
+
+objects = $(1:%.c=$(BUILD)/obj/%.o)
+
+.PHONY: all unit tools format clean source-flags
+.SECONDARY:
+
+all: $(BUILD)/csyncd
+
+$(BUILD)/csyncd: $(call objects,csyncd/main.c) $(BUILD)/libcsyncd.a
+	@$(LINK) -o $@ $^ $(LIBRARY_LIBS)
+
+$(BUILD)/libcsyncd.a: $(call objects,$(SOURCES))
+	@rm -f $@
+	@$(AR) qcs $@ $^
+
+$(BUILD)/obj/%.o: %.c
+	@mkdir -p $(@D)
+	@echo "CC $<"
+	@$(COMPILE) -MMD -MP -c -o $@ $<
+
+$(call objects,$(shell grep -l '^EMBED' $(SOURCES))): $(EMBEDDED)
+
+$(BUILD)/unit/%: $(call objects,tests/unit/%.c $(UNIT_SUPPORT)) $(BUILD)/libcsyncd.a
+	@mkdir -p $(@D)
+	@$(LINK) -o $@ $^ $(LIBRARY_LIBS) -lcmocka
+
+$(BUILD)/tools/%: $(call objects,tests/tools/%.c) $(BUILD)/libcsyncd.a
+	@mkdir -p $(@D)
+	@$(LINK) -o $@ $^ $(LIBRARY_LIBS)
+
+tools: $(TOOLS)
+
+unit: $(UNIT_TESTS)
+	@set -e; for test in $^; do $$test; done
+
+format:
+	git ls-files -co --exclude-standard '*.c' '*.h' | xargs clang-format -i
+
+source-flags:
+	@echo $(SOURCE_FLAGS)
+
+clean:
+	rm -rf build
+
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,119 @@
+/* The configuration file, read and checked. docs/configuration.md describes each setting.
+ *
+ * A loaded configuration never changes, so threads share it freely. It owns all that it points to.
+ * Durations are in milliseconds, paths are absolute, and a string that is not set is NULL. Secrets
+ * are read from their files on loading. */
+#pragma once
+
+#include "csyncd/dns/tsig_key.h"
+#include "csyncd/util/endpoint.h"
+#include "csyncd/util/error.h"
+#include "csyncd/util/log.h"
+#include "policy/name.h"
+#include "policy/settings.h"
+#include "policy/verdict.h"
+
+#define DEFAULT_CONFIG_PATH "/etc/csyncd/csyncd.conf"
+
+enum source_kind {
+    SOURCE_TRANSFER,
+    SOURCE_FILE,
+    SOURCE_POWERDNS,
+    SOURCE_REST,
+};
+
+enum backend_kind {
+    BACKEND_UPDATE,
+    BACKEND_POWERDNS,
+    BACKEND_REST,
+    BACKEND_EPP,
+};
+
+struct tls_config {
+    char *ca_file; /* NULL for the system's authorities */
+    char *client_cert_file;
+    char *client_key_file;
+};
+
+struct api_config {
+    char *url;
+    char *key; /* the contents of api-key-file */
+};
+
+struct parent_config {
+    struct name zone;
+    enum source_kind source;
+    enum backend_kind backend;
+    int64_t refresh;    /* 1m: how often the daemon checks the source */
+    int64_t timeout;    /* 10s: for one message or request to the parent */
+    int64_t max_shrink; /* 20: the percentage of delegations that one refresh may lose */
+    struct endpoints primaries;
+    struct tsig_key *tsig_key;
+    char *zone_file;
+    struct api_config api;        /* url and api-key-file */
+    struct api_config source_api; /* source-url and source-api-key-file, else the same as `api` */
+    struct tls_config tls;
+    char *epp_host; /* from epp-server, "host" or "host:port" */
+    uint16_t epp_port;
+    char *epp_user;
+    char *epp_password;            /* the contents of epp-password-file */
+    struct policy_settings policy; /* the policy section, and what it needs of the scan section */
+};
+
+struct resolver_config {
+    struct endpoints forward; /* empty for the system's resolvers */
+    char *trust_anchor_file;  /* NULL for none */
+};
+
+struct scan_config {
+    int64_t interval;                   /* 1d */
+    int64_t timeout;                    /* 5s */
+    int64_t retry;                      /* 5m: the first wait after a deferred or failed poll */
+    int64_t port;                       /* 53 */
+    int64_t threads;                    /* 0: one for each available CPU */
+    int64_t max_rate_per_server;        /* 200; 0 for no limit */
+    int64_t max_connections_per_server; /* 4 */
+    int64_t max_in_flight;              /* 2048: children polled at once */
+    struct policy_settings policy;      /* this section's settings, with the policy defaults */
+};
+
+struct http_config {
+    struct endpoints listen; /* 127.0.0.1:8053; empty for off */
+};
+
+struct notify_config {
+    struct endpoints listen; /* empty for off */
+};
+
+struct config {
+    char *path; /* NULL for config_defaults() */
+    char *database;
+    enum log_level log_level; /* log { level = "info" } */
+    bool log_json;            /* log { format = "text" } */
+    int64_t audit_keep;       /* audit { keep = "0s" }: 0 keeps entries for ever */
+    struct resolver_config resolver;
+    struct scan_config scan;
+    struct http_config http;
+    struct notify_config notify;
+    LIST_OF(struct parent_config) parents;
+};
+
+enum config_secrets {
+    CONFIG_WITH_SECRETS,
+    /* For commands that only use the database: key, password and certificate files stay unread. */
+    CONFIG_WITHOUT_SECRETS,
+};
+
+/* NULL on failure, with file, line and cause. A file without a parent is valid. */
+struct config *config_load(const char *path, enum config_secrets secrets, struct error *error);
+
+/* Every setting at its default, and no parent. */
+struct config *config_defaults(void);
+
+void config_free(struct config *config);
+
+/* The deepest parent that lies above `child`, or NULL. */
+const struct parent_config *config_parent_of(const struct config *config, const struct name *child);
+
+const char *source_kind_name(enum source_kind kind);
+const char *backend_kind_name(enum backend_kind kind);
