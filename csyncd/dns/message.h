@@ -91,7 +91,8 @@ void message_free(struct message *message);
 bool message_answers(const struct message *message, const struct question *question,
                      struct error *error);
 
-/* The first record of this section and type, and of this owner unless that is NULL; else NULL. */
+/* The first record of this section and type, and of this owner unless that is NULL; else NULL.
+ * OPT and TSIG aside, only class IN is found, so the data has been checked. */
 const struct rr *message_find(const struct message *message, enum section section,
                               const struct name *owner, uint16_t type);
 
