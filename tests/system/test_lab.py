@@ -83,6 +83,7 @@ def test_csyncds_key_has_least_privilege_through_a_proxy(lab, primary):
     for number in range(1000):
         registry.zone.set(f"child{number}", "NS", f"ns{number}.invalid.")
     registry.primary.start()
+    serial = registry.primary.serial()
     proxy = registry.proxy(registry.primary)
     address, port = proxy.endpoint
     key = registry.primary.key.for_dnspython()
@@ -94,7 +95,7 @@ def test_csyncds_key_has_least_privilege_through_a_proxy(lab, primary):
         with contextlib.suppress(dns.tsig.PeerBadKey):
             dns.query.tcp(update, address, port=port)
     assert len(proxy.updates()) == 3
-    assert registry.primary.serial() == registry.zone.serial + 1
+    assert registry.primary.serial() == serial + 1
     assert registry.primary.delegation("new.example.") == {("new.example.", "NS", "a.")}
 
 
