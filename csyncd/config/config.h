@@ -29,6 +29,16 @@ enum backend_kind {
     BACKEND_EPP,
 };
 
+struct prefixes {
+    struct prefix *items;
+    size_t count;
+};
+
+struct strings {
+    char **items;
+    size_t count;
+};
+
 struct tls_config {
     char *ca_file; /* NULL for the system's authorities */
     char *client_cert_file;
@@ -106,6 +116,9 @@ enum config_secrets {
 
 /* NULL on failure, with file, line and cause. A file without a parent is valid. */
 struct config *config_load(const char *path, enum config_secrets secrets, struct error *error);
+
+/* Likewise from an open file, which stays the caller's. */
+struct config *config_read(struct textfile *file, enum config_secrets secrets, struct error *error);
 
 /* Every setting at its default, and no parent. */
 struct config *config_defaults(void);
