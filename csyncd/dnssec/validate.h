@@ -9,6 +9,10 @@
 struct validator {
     int64_t now; /* seconds since 1970 */
     bool allow_sha1;
+    /* Verify only the sets that the proof rests on, not also those beside them, such as the SOA
+     * of a denial. It saves a signature, and is meant for the lone CSYNC query of a routine poll.
+     */
+    bool proof_only;
     unsigned signatures_tried;
     unsigned hashes_computed;
 };
@@ -45,7 +49,8 @@ struct keyring *validate_keys(struct validator *validator, const struct records 
 void keyring_free(struct keyring *keyring);
 
 /* Validates the answer to the message's question, which the caller has checked with
- * message_answers. A referral, or an answer that another zone signed, is bogus here. */
+ * message_answers. A referral, or an answer that another zone signed, is bogus here. Of an alias,
+ * only the first link is judged: the rest of the message, with its rcode, is about the target. */
 void validate_answer(struct validator *validator, struct keyring *keyring,
                      const struct message *answer, struct validation *validation);
 
