@@ -1,0 +1,28 @@
+/* The single rules that policy_decide calls. Each returns true to go on, or false after setting
+ * the verdict. Only policy/ includes this. */
+#pragma once
+
+#include "policy/decide.h"
+
+/* rules_servers.c: what the servers said. */
+bool rule_answers_are_sound(const struct facts *facts, struct verdict *verdict);
+bool rule_servers_answered(const struct facts *facts, struct verdict *verdict);
+bool rule_servers_agree_on_csync(const struct facts *facts, struct verdict *verdict);
+bool rule_serials_pass(const struct facts *facts, struct verdict *verdict);
+bool rule_servers_agree_on_data(const struct facts *facts, struct verdict *verdict);
+
+/* The first answer without a fault, or NULL. Once the rules above hold, it speaks for all. */
+const struct observation *first_answer(const struct facts *facts);
+
+/* rules_change.c: whether the delegation would still be good. */
+bool rule_ns_set_meets_policy(const struct facts *facts, struct decision *decision);
+bool rule_glue_is_public(const struct facts *facts, struct decision *decision);
+bool rule_hosts_are_not_aliases(const struct facts *facts, struct decision *decision);
+bool rule_hosts_keep_glue(struct decision *decision);
+bool rule_new_servers_work(const struct facts *facts, struct decision *decision);
+bool rule_some_server_remains(const struct facts *facts, struct decision *decision);
+
+/* rules_consent.c: whether the change may be made, and now. */
+bool rule_not_rejected(const struct facts *facts, struct decision *decision);
+bool rule_has_consent(const struct facts *facts, struct decision *decision);
+bool rule_within_change_limit(const struct facts *facts, struct decision *decision);

@@ -1,0 +1,128 @@
+/* Rules on the delegation that a change would leave: RFC 7477 §3.2. */
+#include <inttypes.h>
+
+#include "policy/rules.h"
+
+static struct records new_ns_set(const struct decision *decision)
+{
+    return records_find(&decision->change.after, &decision->change.child, TYPE_NS);
+}
+
+bool policy_brings_in(const struct change *change, const struct name *host,
+                      const struct address *address)
+{
+    struct record naming = record_of_ns(&change->child, host, 0);
+    struct record glue = record_of_address(host, address, 0);
+    return !records_contain(&change->before, &naming) ||
+           (records_contain(&change->after, &glue) && !records_contain(&change->before, &glue));
+}
+
+bool rule_ns_set_meets_policy(const struct facts *facts, struct decision *decision)
+{
+    const struct change *change = &decision->change;
+    if (!change_touches(change, &change->child, TYPE_NS)) {
+        return true;
+    }
+    struct records ns = new_ns_set(decision);
+    int64_t count = (int64_t)ns.count;
+    if (count == 0 || count < facts->settings.min_ns || count > facts->settings.max_ns) {
+        return verdict_stop(&decision->verdict, REASON_NS_POLICY,
+                            "At %s, the child has %" PRId64 " NS record%s, and the parent takes "
+                            "%" PRId64 " to %" PRId64,
+                            SERVER_TEXT(first_answer(facts)), count, count == 1 ? "" : "s",
+                            facts->settings.min_ns, facts->settings.max_ns);
+    }
+    FOR_EACH (record, &ns) {
+        if (!name_is_host(&record->target)) {
+            return verdict_stop(&decision->verdict, REASON_NS_POLICY,
+                                "At %s, the NS name %s is no host name (RFC 1123 §2.1)",
+                                SERVER_TEXT(first_answer(facts)), NAME_TEXT(&record->target));
+        }
+    }
+    return true;
+}
+
+bool rule_glue_is_public(const struct facts *facts, struct decision *decision)
+{
+    FOR_EACH (record, &decision->change.after) {
+        struct address address = record_address(record);
+        if (record_is_address(record) && !facts->settings.allow_private_addresses &&
+            !address_is_public(&address) &&
+            policy_brings_in(&decision->change, &record->owner, &address)) {
+            return verdict_stop(&decision->verdict, REASON_BAD_ADDRESS,
+                                "At %s, the host %s has the special-purpose address %s",
+                                SERVER_TEXT(first_answer(facts)), NAME_TEXT(&record->owner),
+                                ADDRESS_TEXT(&address));
+        }
+    }
+    return true;
+}
+
+bool rule_hosts_are_not_aliases(const struct facts *facts, struct decision *decision)
+{
+    FOR_EACH (trial, &facts->trials) {
+        if (trial->fault == REASON_NS_IS_ALIAS) {
+            return verdict_stop(&decision->verdict, REASON_NS_IS_ALIAS,
+                                "The name server %s %s (RFC 2181 §10.3)", NAME_TEXT(&trial->server),
+                                trial->cause);
+        }
+    }
+    return true;
+}
+
+bool rule_hosts_keep_glue(struct decision *decision)
+{
+    const struct change *change = &decision->change;
+    struct records ns = new_ns_set(decision);
+    FOR_EACH (record, &ns) {
+        const struct name *host = &record->target;
+        if (name_is_within(host, &change->child) &&
+            records_find(&change->after, host, TYPE_A).count == 0 &&
+            records_find(&change->after, host, TYPE_AAAA).count == 0) {
+            return verdict_stop(&decision->verdict, REASON_MISSING_GLUE,
+                                "The name server %s would have no address in the parent "
+                                "(RFC 7477 §3.2.2)",
+                                NAME_TEXT(host));
+        }
+    }
+    return true;
+}
+
+bool rule_new_servers_work(const struct facts *facts, struct decision *decision)
+{
+    const struct observation *broken = NULL;
+    FOR_EACH (trial, &facts->trials) {
+        if (trial->fault != REASON_NONE &&
+            policy_brings_in(&decision->change, &trial->server, &trial->address) &&
+            (broken == NULL || trial->fault == REASON_BAD_ADDRESS)) {
+            broken = trial;
+        }
+    }
+    return broken == NULL ||
+           verdict_stop(&decision->verdict,
+                        broken->fault == REASON_BAD_ADDRESS ? broken->fault : REASON_WOULD_BREAK,
+                        "At the new server %s, %s", SERVER_TEXT(broken), broken->cause);
+}
+
+static bool any_stays(const struct observations *observations, const struct change *change)
+{
+    FOR_EACH (answer, observations) {
+        struct record naming = record_of_ns(&change->child, &answer->server, 0);
+        struct record glue = record_of_address(&answer->server, &answer->address, 0);
+        if (answer->fault == REASON_NONE && !answer->hidden_primary &&
+            records_contain(&change->after, &naming) &&
+            (!name_is_within(&answer->server, &change->child) ||
+             records_contain(&change->after, &glue))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+bool rule_some_server_remains(const struct facts *facts, struct decision *decision)
+{
+    return any_stays(&facts->polled, &decision->change) ||
+           any_stays(&facts->trials, &decision->change) ||
+           verdict_stop(&decision->verdict, REASON_WOULD_BREAK,
+                        "None of the servers that would remain gave a Secure answer");
+}

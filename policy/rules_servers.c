@@ -1,0 +1,152 @@
+/* Rules on what the child's servers said: RFC 7477 §3.1, and the agreement of RFC 9975. */
+#include "policy/rules.h"
+#include "policy/serial.h"
+
+/* Worst first: forged data explains whatever else looks wrong. */
+static const enum reason REFUSALS[] = {
+    REASON_BOGUS,       REASON_INSECURE,       REASON_MALFORMED,    REASON_LIMIT,
+    REASON_BAD_ADDRESS, REASON_MULTIPLE_CSYNC, REASON_UNKNOWN_FLAG, REASON_UNSUPPORTED_TYPE,
+    REASON_NS_POLICY,   REASON_NS_IS_ALIAS,
+};
+
+static bool stop_at(struct verdict *verdict, const struct observation *observation)
+{
+    return verdict_stop(verdict, observation->fault, "At %s, %s", SERVER_TEXT(observation),
+                        observation->cause);
+}
+
+const struct observation *first_answer(const struct facts *facts)
+{
+    FOR_EACH (observation, &facts->polled) {
+        if (observation->fault == REASON_NONE) {
+            return observation;
+        }
+    }
+    return NULL;
+}
+
+bool policy_leaves_out(const struct facts *facts, const struct observation *observation)
+{
+    if (observation->fault != REASON_UNREACHABLE || first_answer(facts) == NULL) {
+        return false;
+    }
+    int64_t since = silences_since(&facts->history.silences, observation, facts->now);
+    return facts->sample || facts->now - since >= facts->settings.unreachable_grace;
+}
+
+bool rule_answers_are_sound(const struct facts *facts, struct verdict *verdict)
+{
+    for (size_t i = 0; i < COUNT_OF(REFUSALS); i++) {
+        FOR_EACH (observation, &facts->polled) {
+            if (observation->fault == REFUSALS[i]) {
+                return stop_at(verdict, observation);
+            }
+        }
+    }
+    return true;
+}
+
+bool rule_servers_answered(const struct facts *facts, struct verdict *verdict)
+{
+    FOR_EACH (observation, &facts->polled) {
+        if (observation->fault != REASON_NONE && !policy_leaves_out(facts, observation)) {
+            return stop_at(verdict, observation);
+        }
+    }
+    return first_answer(facts) != NULL ||
+           verdict_stop(verdict, REASON_UNREACHABLE,
+                        "No name server has an address in a family that the parent polls");
+}
+
+bool rule_servers_agree_on_csync(const struct facts *facts, struct verdict *verdict)
+{
+    const struct observation *first = first_answer(facts);
+    FOR_EACH (other, &facts->polled) {
+        if (other->fault == REASON_NONE &&
+            (other->has_csync != first->has_csync ||
+             (other->has_csync && !csync_same_request(&other->csync, &first->csync)))) {
+            return verdict_stop(
+                verdict, REASON_INCONSISTENT, "The CSYNC record is %s at %s but %s at %s",
+                first->has_csync ? CSYNC_TEXT(&first->csync) : "absent", SERVER_TEXT(first),
+                other->has_csync ? CSYNC_TEXT(&other->csync) : "absent", SERVER_TEXT(other));
+        }
+    }
+    return true;
+}
+
+static bool serials_pass_at(const struct facts *facts, const struct observation *answer,
+                            struct verdict *verdict)
+{
+    const struct csync *csync = &answer->csync;
+    if (csync->soa_minimum && serial_less(answer->soa_serial, csync->serial)) {
+        return verdict_stop(verdict, REASON_BELOW_SOA_MINIMUM,
+                            "At %s, the SOA serial %u is below the CSYNC record's minimum of %u",
+                            SERVER_TEXT(answer), answer->soa_serial, csync->serial);
+    }
+    const struct server_serial *last = processed_find(&facts->history.processed, &answer->server);
+    if (last != NULL && serial_less(answer->soa_serial, last->soa)) {
+        return verdict_stop(verdict, REASON_SERIAL_REGRESSION,
+                            "At %s, the SOA serial %u is below the %u that was last processed",
+                            SERVER_TEXT(answer), answer->soa_serial, last->soa);
+    }
+    if (last != NULL && last->has_minimum && csync->soa_minimum &&
+        serial_less(csync->serial, last->minimum)) {
+        return verdict_stop(verdict, REASON_SERIAL_REGRESSION,
+                            "At %s, the CSYNC serial %u is below the %u that was last processed",
+                            SERVER_TEXT(answer), csync->serial, last->minimum);
+    }
+    return true;
+}
+
+bool rule_serials_pass(const struct facts *facts, struct verdict *verdict)
+{
+    const struct observation *passing = NULL;
+    const struct observation *failing = NULL;
+    FOR_EACH (answer, &facts->polled) {
+        struct verdict own;
+        if (answer->fault != REASON_NONE) {
+            continue;
+        }
+        if (serials_pass_at(facts, answer, &own)) {
+            passing = answer;
+        } else if (failing == NULL ||
+                   (own.outcome == OUTCOME_REFUSED && verdict->outcome != OUTCOME_REFUSED)) {
+            failing = answer;
+            *verdict = own;
+        }
+    }
+    if (failing != NULL && passing != NULL) {
+        return verdict_stop(
+            verdict, REASON_INCONSISTENT,
+            "The serial rules pass at %s but not at %s, whose SOA serial is %u (%s)",
+            SERVER_TEXT(passing), SERVER_TEXT(failing), failing->soa_serial,
+            reason_name(verdict->reason));
+    }
+    return failing == NULL;
+}
+
+static bool has_nothing_more(const struct observation *one, const struct observation *other,
+                             struct verdict *verdict)
+{
+    FOR_EACH (record, &one->records) {
+        if (!records_contain(&other->records, record)) {
+            return verdict_stop(verdict, REASON_INCONSISTENT,
+                                "The record %s %s %s is at %s but not at %s",
+                                NAME_TEXT(&record->owner), TYPE_TEXT(record->type),
+                                RECORD_DATA_TEXT(record), SERVER_TEXT(one), SERVER_TEXT(other));
+        }
+    }
+    return true;
+}
+
+bool rule_servers_agree_on_data(const struct facts *facts, struct verdict *verdict)
+{
+    const struct observation *first = first_answer(facts);
+    FOR_EACH (other, &facts->polled) {
+        if (other->fault == REASON_NONE && (!has_nothing_more(first, other, verdict) ||
+                                            !has_nothing_more(other, first, verdict))) {
+            return false;
+        }
+    }
+    return true;
+}
