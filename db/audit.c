@@ -1,0 +1,161 @@
+#include "db/audit.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "db/sql.h"
+
+#define SELECT_ENTRY                                                                               \
+    "SELECT id, time, child, outcome, hash, entry, typeof(evidence) != 'null' FROM audit "
+#define MATCHING "id > ?1 AND id < ?2 AND +time >= ?3 AND (?4 IS NULL OR +outcome = ?4) "
+
+struct digest_text audit_chain_hash(const char *previous, int64_t id, const char *entry,
+                                    const char *evidence)
+{
+    struct buffer input = {0};
+    buffer_printf(&input, "%s\n%" PRId64 "\n%s\n%s\n", previous, id, entry,
+                  evidence != NULL ? evidence : "");
+    struct digest digest = digest_of(input.data, input.size);
+    buffer_free(&input);
+    return digest_format(&digest);
+}
+
+static struct audit_link read_link(struct db *db, sqlite3_stmt *query)
+{
+    struct audit_link link = {0};
+    if (sql_next(db, query)) {
+        link.id = sql_int(query, 0);
+        snprintf(link.hash.text, sizeof(link.hash.text), "%s", sql_text(query, 1));
+    }
+    sql_end(query);
+    return link;
+}
+
+struct audit_link db_audit_anchor(struct db *db)
+{
+    return read_link(db, sql_query(db, "SELECT id, hash FROM audit_anchor", ""));
+}
+
+struct audit_link db_audit_head(struct db *db)
+{
+    struct audit_link head =
+        read_link(db, sql_query(db, "SELECT id, hash FROM audit ORDER BY id DESC LIMIT 1", ""));
+    return head.id != 0 ? head : db_audit_anchor(db);
+}
+
+int64_t db_audit_last_id(struct db *db)
+{
+    return sql_number(db, "SELECT seq FROM sqlite_sequence WHERE name = 'audit'", "");
+}
+
+int64_t db_audit_append(struct db *db, int64_t time, const char *child, const char *outcome,
+                        const char *entry, const char *evidence)
+{
+    /* The id of a removed entry is not given out again, so the gap stays to be found. */
+    struct audit_link head = db_audit_head(db);
+    int64_t last = db_audit_last_id(db);
+    int64_t id = (last > head.id ? last : head.id) + 1;
+    sql_run(db, "INSERT INTO audit VALUES (?, ?, ?, ?, ?, ?, ?)", "iittttt", id, time, child,
+            outcome, audit_chain_hash(head.hash.text, id, entry, evidence).text, entry, evidence);
+    return id;
+}
+
+static struct db_audit read_entry(sqlite3_stmt *query)
+{
+    return (struct db_audit){sql_int(query, 0),    sql_int(query, 1),    sql_string(query, 2),
+                             sql_string(query, 3), sql_string(query, 4), sql_string(query, 5),
+                             sql_int(query, 6)};
+}
+
+/* Each walks one index in the order of ids, so a page costs the same however long the log is. */
+static const char *search_statement(const struct audit_filter *filter)
+{
+#define ORDERED(where)                                                                             \
+    (filter->newest_first ? SELECT_ENTRY where MATCHING "ORDER BY id DESC LIMIT ?6"                \
+                          : SELECT_ENTRY where MATCHING "ORDER BY id LIMIT ?6")
+    if (filter->child != NULL) {
+        return ORDERED("WHERE child = ?5 AND ");
+    }
+    return filter->outcome != OUTCOME_NONE ? ORDERED("WHERE outcome = ?4 AND ") : ORDERED("WHERE ");
+#undef ORDERED
+}
+
+/* The id before which no entry is as late as `since`. A clock can be set back, so this is not
+ * simply that of the earliest such entry; but only lower ids need a look, and they are indexed. */
+static int64_t last_id_before(struct db *db, int64_t since)
+{
+    int64_t first = sql_number(
+        db, "SELECT min(id) FROM audit INDEXED BY audit_by_time WHERE time >= ?", "i", since);
+    return first > 0 ? first - 1 : INT64_MAX;
+}
+
+struct db_audits db_audit_search(struct db *db, const struct audit_filter *filter, int64_t cursor,
+                                 int64_t limit)
+{
+    int64_t above = filter->newest_first ? 0 : cursor;
+    int64_t below = filter->newest_first && cursor > 0 ? cursor : INT64_MAX;
+    if (filter->since > 0 && filter->child == NULL && above == 0) {
+        above = last_id_before(db, filter->since);
+    }
+    sqlite3_stmt *query =
+        sql_query(db, search_statement(filter), "iiitti", above, below,
+                  filter->since > 0 ? filter->since : INT64_MIN, outcome_name(filter->outcome),
+                  filter->child != NULL ? NAME_TEXT(filter->child) : NULL, limit);
+    struct db_audits entries = {0};
+    while (sql_next(db, query)) {
+        *LIST_ADD(&entries) = read_entry(query);
+    }
+    return entries;
+}
+
+void db_audits_free(struct db_audits *entries)
+{
+    FOR_EACH (entry, entries) {
+        db_audit_free(entry);
+    }
+    free(entries->items);
+    *entries = (struct db_audits){0};
+}
+
+bool db_audit_find(struct db *db, int64_t id, struct db_audit *entry)
+{
+    sqlite3_stmt *query = sql_query(db, SELECT_ENTRY "WHERE id = ?", "i", id);
+    bool found = sql_next(db, query);
+    *entry = found ? read_entry(query) : (struct db_audit){0};
+    sql_end(query);
+    return found;
+}
+
+void db_audit_free(struct db_audit *entry)
+{
+    free(entry->child);
+    free(entry->outcome);
+    free(entry->hash);
+    free(entry->entry);
+    *entry = (struct db_audit){0};
+}
+
+char *db_audit_evidence(struct db *db, int64_t id)
+{
+    sqlite3_stmt *query = sql_query(db, "SELECT evidence FROM audit WHERE id = ?", "i", id);
+    char *evidence = sql_next(db, query) ? sql_string(query, 0) : NULL;
+    sql_end(query);
+    return evidence;
+}
+
+int64_t db_audit_prune(struct db *db, int64_t before, int64_t last_id, int64_t limit)
+{
+    int64_t through = 0;
+    sqlite3_stmt *query = sql_query(
+        db, "SELECT id, time FROM audit WHERE id <= ? ORDER BY id LIMIT ?", "ii", last_id, limit);
+    while (sql_next(db, query) && sql_int(query, 1) < before) {
+        through = sql_int(query, 0);
+    }
+    sql_end(query);
+    if (through == 0) {
+        return 0;
+    }
+    sql_run(db, "UPDATE audit_anchor SET (id, hash) = (SELECT id, hash FROM audit WHERE id = ?)",
+            "i", through);
+    return sql_run(db, "DELETE FROM audit WHERE id <= ?", "i", through);
+}

@@ -1,0 +1,153 @@
+#include "db/children.h"
+
+#include "db/history.h"
+#include "db/journal.h"
+#include "db/proposals.h"
+#include "db/sql.h"
+
+#define SELECT_CHILD                                                                               \
+    "SELECT name, parent, next_poll, polls, failures, unsettled, polled_at, outcome, reason,"      \
+    " change FROM children "
+
+static struct db_child read_child(struct db *db, sqlite3_stmt *query)
+{
+    return (struct db_child){
+        .name = sql_name(db, query, 0),
+        .parent = sql_int(query, 1),
+        .next_poll = sql_int(query, 2),
+        .polls = sql_int(query, 3),
+        .failures = sql_int(query, 4),
+        .unsettled = sql_int(query, 5),
+        .polled_at = sql_int(query, 6),
+        .outcome = outcome_from_name(sql_text(query, 7)),
+        .reason = reason_from_name(sql_text(query, 8)),
+        .change = sql_digest(query, 9),
+    };
+}
+
+static struct db_children read_children(struct db *db, sqlite3_stmt *query)
+{
+    struct db_children children = {0};
+    while (sql_next(db, query)) {
+        *LIST_ADD(&children) = read_child(db, query);
+    }
+    return children;
+}
+
+bool db_child_find(struct db *db, const struct name *name, struct db_child *child)
+{
+    sqlite3_stmt *query = sql_query(db, SELECT_CHILD "WHERE name = ?", "n", name);
+    bool found = sql_next(db, query);
+    *child = found ? read_child(db, query) : (struct db_child){.name = *name};
+    sql_end(query);
+    return found;
+}
+
+char *db_child_report(struct db *db, const struct name *name)
+{
+    sqlite3_stmt *query = sql_query(db, "SELECT report FROM children WHERE name = ?", "n", name);
+    char *report = sql_next(db, query) ? sql_string(query, 0) : NULL;
+    sql_end(query);
+    return report;
+}
+
+void db_child_save(struct db *db, const struct db_child *child, const char *report)
+{
+    bool has_change = !digest_equal(&child->change, &(struct digest){0});
+    sql_run(db,
+            "UPDATE children SET next_poll = ?, polls = ?, failures = ?, unsettled = ?,"
+            " polled_at = ?, outcome = ?, reason = ?, change = ?, report = ? WHERE name = ?",
+            "iiiditthtn", child->next_poll, child->polls, child->failures, child->unsettled,
+            child->polled_at, outcome_name(child->outcome), reason_name(child->reason),
+            has_change ? &child->change : NULL, report, &child->name);
+}
+
+void db_child_forget(struct db *db, const struct name *name)
+{
+    sql_run(db, "DELETE FROM children WHERE name = ?", "n", name);
+    db_child_set(db, name,
+                 &(struct db_child_settings){.locked = db_child_settings(db, name).locked});
+    db_history_reset(db, name);
+    db_proposals_close(db, name, PROPOSAL_WITHDRAWN);
+    db_expectation_clear(db, name);
+}
+
+struct db_child_settings db_child_settings(struct db *db, const struct name *child)
+{
+    struct db_child_settings settings = {0};
+    sqlite3_stmt *query = sql_query(
+        db,
+        "SELECT locked, interval, hidden_address, hidden_port FROM child_settings WHERE child = ?",
+        "n", child);
+    while (sql_next(db, query)) {
+        settings = (struct db_child_settings){sql_int(query, 0), sql_int(query, 1),
+                                              sql_address(query, 2), (uint16_t)sql_int(query, 3)};
+    }
+    return settings;
+}
+
+void db_child_set(struct db *db, const struct name *child, const struct db_child_settings *settings)
+{
+    const struct address *hidden = &settings->hidden_address;
+    if (!settings->locked && settings->interval == 0 && hidden->size == 0) {
+        sql_run(db, "DELETE FROM child_settings WHERE child = ?", "n", child);
+        return;
+    }
+    sql_run(db, "INSERT OR REPLACE INTO child_settings VALUES (?, ?, ?, ?, ?)", "ndibd", child,
+            settings->locked, settings->interval, hidden->bytes, (size_t)hidden->size,
+            settings->hidden_port);
+}
+
+struct db_children db_children_by_name(struct db *db, struct name *cursor, int64_t limit)
+{
+    struct db_children children =
+        read_children(db, sql_query(db, SELECT_CHILD "WHERE name > ? ORDER BY name LIMIT ?", "ni",
+                                    cursor, limit));
+    if (children.count > 0) {
+        *cursor = children.items[children.count - 1].name;
+    }
+    return children;
+}
+
+struct db_children db_children_due(struct db *db, struct schedule_cursor *cursor, int64_t before,
+                                   int64_t limit)
+{
+    struct db_children children = read_children(
+        db, sql_query(db,
+                      SELECT_CHILD "WHERE (next_poll, name) > (?, ?) AND next_poll < ?"
+                                   " ORDER BY next_poll, name LIMIT ?",
+                      "inii", cursor->time, &cursor->name, before, limit));
+    if (children.count > 0) {
+        const struct db_child *last = &children.items[children.count - 1];
+        *cursor = (struct schedule_cursor){last->next_poll, last->name};
+    }
+    return children;
+}
+
+void db_children_limit_wait(struct db *db, int64_t now, int64_t interval)
+{
+    sql_run(db,
+            "UPDATE children SET next_poll = ?1 + (next_poll - ?1) % ?2 WHERE next_poll > ?1 + ?2"
+            " AND name NOT IN (SELECT child FROM child_settings WHERE interval > 0)",
+            "ii", now, interval);
+    sql_run(db,
+            "UPDATE children SET next_poll = ?1 + (next_poll - ?1) %"
+            "   (SELECT interval FROM child_settings WHERE child = name)"
+            " WHERE name IN (SELECT child FROM child_settings WHERE interval > 0)"
+            " AND +next_poll > ?1 + (SELECT interval FROM child_settings WHERE child = name)",
+            "i", now);
+}
+
+void db_children_count_outcomes(struct db *db, int64_t parent, int64_t counts[OUTCOME_COUNT])
+{
+    sqlite3_stmt *query =
+        sql_query(db, "SELECT outcome FROM children WHERE parent = ?", "i", parent);
+    while (sql_next(db, query)) {
+        counts[outcome_from_name(sql_text(query, 0))]++;
+    }
+}
+
+int64_t db_children_count_due(struct db *db, int64_t now)
+{
+    return sql_number(db, "SELECT count(*) FROM children WHERE next_poll <= ?", "i", now);
+}

@@ -1,0 +1,68 @@
+/* Each child's schedule, last result and the operator's settings. schema.sql explains the fields.
+ */
+#pragma once
+
+#include "db/db.h"
+#include "policy/address.h"
+#include "policy/digest.h"
+#include "policy/name.h"
+#include "policy/verdict.h"
+
+struct db_child {
+    struct name name;
+    int64_t parent;
+    int64_t next_poll;
+    int64_t polls;
+    int64_t failures;
+    bool unsettled;
+    int64_t polled_at;
+    enum outcome outcome; /* OUTCOME_NONE before the first poll */
+    enum reason reason;
+    struct digest change; /* zero if the result is about no change */
+};
+
+struct db_child_settings {
+    bool locked;
+    int64_t interval;
+    struct address hidden_address;
+    uint16_t hidden_port; /* 0 for the configured one */
+};
+
+/* A place in the order of (next_poll, name). */
+struct schedule_cursor {
+    int64_t time;
+    struct name name;
+};
+
+struct db_children {
+    struct db_child *items;
+    size_t count;
+};
+
+bool db_child_find(struct db *db, const struct name *name, struct db_child *child);
+
+/* The stored report, which the caller frees, or NULL. */
+char *db_child_report(struct db *db, const struct name *name);
+
+/* Stores a poll. It does nothing if the child has been forgotten meanwhile. */
+void db_child_save(struct db *db, const struct db_child *child, const char *report);
+
+/* Drops all state but the audit log, the journal and the operator's lock, which has to outlast a
+ * domain's time on hold. */
+void db_child_forget(struct db *db, const struct name *name);
+
+struct db_child_settings db_child_settings(struct db *db, const struct name *child);
+void db_child_set(struct db *db, const struct name *child,
+                  const struct db_child_settings *settings);
+
+/* Up to `limit` children past the cursor, which moves on. The caller frees the items. */
+struct db_children db_children_by_name(struct db *db, struct name *cursor, int64_t limit);
+struct db_children db_children_due(struct db *db, struct schedule_cursor *cursor, int64_t before,
+                                   int64_t limit);
+
+/* Brings in polls that are more than their interval away, keeping them spread. */
+void db_children_limit_wait(struct db *db, int64_t now, int64_t interval);
+
+/* These read every row, or every overdue one. */
+void db_children_count_outcomes(struct db *db, int64_t parent, int64_t counts[OUTCOME_COUNT]);
+int64_t db_children_count_due(struct db *db, int64_t now);

@@ -1,0 +1,66 @@
+#include "db/history.h"
+
+#include "db/sql.h"
+
+void db_history_load(struct db *db, const struct name *child, struct history *history)
+{
+    sqlite3_stmt *query = sql_query(
+        db, "SELECT server, request, soa, minimum FROM serials WHERE child = ?", "n", child);
+    while (sql_next(db, query)) {
+        history->processed.request = sql_digest(query, 1);
+        bool has_minimum = sqlite3_column_type(query, 3) != SQLITE_NULL;
+        *LIST_ADD(&history->processed.serials) =
+            (struct server_serial){sql_name(db, query, 0), (uint32_t)sql_int(query, 2), has_minimum,
+                                   (uint32_t)sql_int(query, 3)};
+    }
+    query = sql_query(db,
+                      "SELECT change, state = 'approved', decided_at FROM proposals"
+                      " WHERE child = ? AND +state IN ('approved', 'rejected')",
+                      "n", child);
+    while (sql_next(db, query)) {
+        *LIST_ADD(&history->rulings) =
+            (struct ruling){sql_digest(query, 0), sql_int(query, 1), sql_int(query, 2)};
+    }
+}
+
+struct silences db_history_silences(struct db *db, const struct name *child)
+{
+    struct silences silences = {0};
+    sqlite3_stmt *query =
+        sql_query(db, "SELECT server, address, since FROM silences WHERE child = ?", "n", child);
+    while (sql_next(db, query)) {
+        *LIST_ADD(&silences) =
+            (struct silence){sql_name(db, query, 0), sql_address(query, 1), sql_int(query, 2)};
+    }
+    return silences;
+}
+
+void db_history_save_processed(struct db *db, const struct name *child,
+                               const struct processed *processed)
+{
+    sql_run(db, "DELETE FROM serials WHERE child = ?", "n", child);
+    FOR_EACH (serial, &processed->serials) {
+        sql_run(db, "INSERT INTO serials VALUES (?, ?, ?, ?, iif(?, ?, NULL))", "nnhidi", child,
+                &serial->server, &processed->request, (int64_t)serial->soa, serial->has_minimum,
+                (int64_t)serial->minimum);
+    }
+}
+
+void db_history_save_silences(struct db *db, const struct name *child,
+                              const struct silences *silences)
+{
+    sql_run(db, "DELETE FROM silences WHERE child = ?", "n", child);
+    FOR_EACH (silence, silences) {
+        sql_run(db, "INSERT OR IGNORE INTO silences VALUES (?, ?, ?, ?)", "nnbi", child,
+                &silence->server, silence->address.bytes, (size_t)silence->address.size,
+                silence->since);
+    }
+}
+
+void db_history_reset(struct db *db, const struct name *child)
+{
+    db_history_save_processed(db, child, &(struct processed){0});
+    db_history_save_silences(db, child, &(struct silences){0});
+    sql_run(db, "UPDATE proposals SET state = 'withdrawn' WHERE child = ? AND state = 'rejected'",
+            "n", child);
+}

@@ -1,0 +1,18 @@
+/* The stored state on which decisions rest. */
+#pragma once
+
+#include "db/db.h"
+#include "policy/history.h"
+
+/* Fills in the serials and the rulings, or the silences. The caller frees the history. */
+void db_history_load(struct db *db, const struct name *child, struct history *history);
+struct silences db_history_silences(struct db *db, const struct name *child);
+
+/* Each replaces what was stored. */
+void db_history_save_processed(struct db *db, const struct name *child,
+                               const struct processed *processed);
+void db_history_save_silences(struct db *db, const struct name *child,
+                              const struct silences *silences);
+
+/* Forgets serials, the last request, silences and rejections. */
+void db_history_reset(struct db *db, const struct name *child);

@@ -1,0 +1,255 @@
+#include "db/inventory.h"
+
+#include "db/children.h"
+#include "db/sql.h"
+
+#define SELECT_RECORDS "SELECT owner, type, ttl, data FROM records WHERE generation = ? AND "
+
+/* Only such hosts are indexed, since only their glue can be someone else's to remove. */
+static bool names_foreign_host(const struct db_parent *parent, const struct record *record)
+{
+    return record->type == TYPE_NS && name_is_below(&record->target, &parent->zone) &&
+           (!name_is_within(&record->target, &record->owner) ||
+            name_equal(&record->owner, &parent->zone));
+}
+
+void db_inventory_add(struct db *db, const struct db_parent *parent, const struct record *record)
+{
+    sql_run(db, "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, nullif(?, 0))", "indbid",
+            parent->generation, &record->owner, record->type, record->data, (size_t)record->size,
+            (int64_t)record->ttl, names_foreign_host(parent, record));
+}
+
+void db_inventory_remove(struct db *db, const struct db_parent *parent, const struct record *record)
+{
+    sql_run(db, "DELETE FROM records WHERE generation = ? AND owner = ? AND type = ? AND data = ?",
+            "indb", parent->generation, &record->owner, record->type, record->data,
+            (size_t)record->size);
+}
+
+bool db_inventory_discard(struct db *db, int64_t limit)
+{
+    int64_t generation = 0;
+    do {
+        generation =
+            sql_number(db, "SELECT generation FROM records WHERE generation > ? ORDER BY 1 LIMIT 1",
+                       "i", generation);
+    } while (generation != 0 &&
+             sql_number(db, "SELECT count(*) FROM parents WHERE ? IN (generation, last_generation)",
+                        "i", generation) > 0);
+    return generation != 0 &&
+           sql_run(db,
+                   "DELETE FROM records WHERE generation = ?1 AND owner <= (SELECT max(owner) FROM"
+                   " (SELECT owner FROM records WHERE generation = ?1 ORDER BY owner LIMIT ?2))",
+                   "ii", generation, limit) > 0;
+}
+
+static bool has_type(struct db *db, const struct db_parent *parent, const struct name *owner,
+                     uint16_t type)
+{
+    return sql_number(db, "SELECT 1 FROM records WHERE generation = ? AND owner = ? AND type = ?",
+                      "ind", parent->generation, owner, type);
+}
+
+/* TYPE_NS or TYPE_DNAME for the topmost cut or DNAME above the name, or 0 if there is none. */
+static uint16_t hidden_by(struct db *db, const struct db_parent *parent, const struct name *name)
+{
+    unsigned apex = name_labels(&parent->zone);
+    for (unsigned labels = apex; labels < name_labels(name); labels++) {
+        struct name above = name_suffix(name, labels);
+        if (labels > apex && has_type(db, parent, &above, TYPE_NS)) {
+            return TYPE_NS;
+        }
+        if (has_type(db, parent, &above, TYPE_DNAME)) {
+            return TYPE_DNAME;
+        }
+    }
+    return 0;
+}
+
+static struct key walk_position(const struct inventory_walk *walk)
+{
+    return walk->last.size == 0 ? key_of(&walk->top) : key_after_subtree(&walk->last);
+}
+
+/* The next children, in canonical order. The caller frees them. */
+static struct names walk_on(struct db *db, const struct db_parent *parent,
+                            struct inventory_walk *walk, int64_t limit)
+{
+    struct names found = {0};
+    walk->done = true;
+    if (hidden_by(db, parent, &walk->top) != 0) {
+        return found;
+    }
+    struct key from = walk_position(walk);
+    struct key end = key_after_subtree(&walk->top);
+    sqlite3_stmt *query = sql_query(db,
+                                    "SELECT owner, type FROM records WHERE generation = ? AND"
+                                    " owner >= ? AND owner < ? AND +type IN (2, 39)"
+                                    " ORDER BY owner, type",
+                                    "ikk", parent->generation, &from, &end);
+    while (walk->done && sql_next(db, query)) {
+        struct name owner = sql_name(db, query, 0);
+        bool is_ns = sql_int(query, 1) == TYPE_NS;
+        if ((walk->last.size != 0 && name_is_within(&owner, &walk->last)) ||
+            (is_ns && name_equal(&owner, &parent->zone))) {
+            continue;
+        }
+        walk->last = owner;
+        if (is_ns) {
+            *LIST_ADD(&found) = owner;
+            walk->done = (int64_t)found.count < limit;
+        }
+    }
+    sql_end(query);
+    walk->children += (int64_t)found.count;
+    return found;
+}
+
+void db_inventory_count(struct db *db, const struct db_parent *parent, struct inventory_walk *walk,
+                        int64_t limit)
+{
+    struct names found = walk_on(db, parent, walk, limit);
+    names_free(&found);
+}
+
+static void add_child(struct db *db, const struct db_parent *parent, const struct name *child,
+                      int64_t now)
+{
+    sql_run(db,
+            "INSERT INTO children (name, parent, next_poll) VALUES (?, ?, ?)"
+            " ON CONFLICT DO UPDATE SET parent = excluded.parent, next_poll = excluded.next_poll",
+            "nii", child, parent->id, now);
+}
+
+void db_inventory_reconcile(struct db *db, const struct db_parent *parent,
+                            struct inventory_walk *walk, int64_t limit, int64_t now)
+{
+    struct name start = walk->last;
+    struct key from = walk_position(walk);
+    struct names present = walk_on(db, parent, walk, limit);
+    struct key end = walk->done ? key_after_subtree(&walk->top) : walk_position(walk);
+
+    struct names known = {0};
+    sqlite3_stmt *query = sql_query(db,
+                                    "SELECT name FROM children WHERE name >= ? AND name < ?"
+                                    " AND parent = ? ORDER BY name LIMIT ?",
+                                    "kkii", &from, &end, parent->id, 2 * limit);
+    while (sql_next(db, query)) {
+        *LIST_ADD(&known) = sql_name(db, query, 0);
+    }
+    /* After a mass removal the range holds more than fits in one step: stop where `known` does. */
+    bool cut_short = (int64_t)known.count == 2 * limit;
+
+    size_t next = 0;
+    FOR_EACH (child, &known) {
+        for (; next < present.count && name_compare(&present.items[next], child) < 0; next++) {
+            add_child(db, parent, &present.items[next], now);
+        }
+        if (next < present.count && name_equal(&present.items[next], child)) {
+            next++;
+        } else {
+            db_child_forget(db, child);
+        }
+    }
+    for (; !cut_short && next < present.count; next++) {
+        add_child(db, parent, &present.items[next], now);
+    }
+    if (cut_short) {
+        walk->done = false;
+        walk->children -= (int64_t)(present.count - next);
+        walk->last = next > 0 ? present.items[next - 1] : start;
+    }
+    names_free(&present);
+    names_free(&known);
+}
+
+/* Adds the rows of a SELECT_RECORDS query, and tells whether a registry lock was among them. */
+static bool read_records(struct db *db, sqlite3_stmt *query, struct records *records)
+{
+    bool locked = false;
+    while (sql_next(db, query)) {
+        struct name owner = sql_name(db, query, 0);
+        uint16_t type = (uint16_t)sql_int(query, 1);
+        const uint8_t *data = sqlite3_column_blob(query, 3);
+        struct record record;
+        if (type == TYPE_REGISTRY_LOCK) {
+            locked = true;
+        } else if (record_make(&record, &owner, type, (uint32_t)sql_int(query, 2), data,
+                               (size_t)sqlite3_column_bytes(query, 3))) {
+            records_add(records, &record);
+        } else {
+            sql_fail(db, "a stored record is damaged");
+        }
+    }
+    return locked;
+}
+
+void db_inventory_addresses(struct db *db, const struct db_parent *parent, const struct name *host,
+                            struct records *records)
+{
+    if (name_is_within(host, &parent->zone)) {
+        read_records(db,
+                     sql_query(db, SELECT_RECORDS "owner = ? AND +type IN (1, 28)", "in",
+                               parent->generation, host),
+                     records);
+    }
+}
+
+bool db_inventory_delegation(struct db *db, const struct db_parent *parent,
+                             const struct name *child, struct delegation *delegation)
+{
+    *delegation = (struct delegation){.child = *child};
+    if (!name_is_below(child, &parent->zone) || hidden_by(db, parent, child) != 0) {
+        return false;
+    }
+    struct key end = key_after_subtree(child);
+    sqlite3_stmt *query =
+        sql_query(db,
+                  SELECT_RECORDS "owner >= ?2 AND owner < ?3 AND (+type IN (1, 28)"
+                                 " OR (+owner = ?2 AND +type IN (0, 2, 43)))",
+                  "ink", parent->generation, child, &end);
+    delegation->locked = read_records(db, query, &delegation->records);
+    struct names hosts = records_hosts(&delegation->records);
+    FOR_EACH (host, &hosts) {
+        if (!name_is_within(host, child)) {
+            db_inventory_addresses(db, parent, host, &delegation->records);
+        }
+    }
+    bool found = hosts.count > 0 && !db_failed(db);
+    names_free(&hosts);
+    if (!found) {
+        delegation_free(delegation);
+    }
+    return found;
+}
+
+void db_inventory_find_shared_hosts(struct db *db, const struct db_parent *parent,
+                                    struct delegation *delegation)
+{
+    const struct name *child = &delegation->child;
+    struct key end = key_after_subtree(child);
+    names_free(&delegation->shared_hosts);
+    FOR_EACH (record, &delegation->records) {
+        const struct name *host = &record->target;
+        if (record->type == TYPE_NS && name_is_within(host, child) &&
+            sql_number(db,
+                       "SELECT EXISTS (SELECT 1 FROM records INDEXED BY records_by_host"
+                       "   WHERE generation = ?1 AND data = ?2 AND foreign_host"
+                       "   AND (owner < ?3 OR owner >= ?4))"
+                       " OR EXISTS (SELECT 1 FROM claims WHERE host = ?5 AND child != ?3)",
+                       "ibnkn", parent->generation, host->wire, (size_t)host->size, child, &end,
+                       host)) {
+            names_add(&delegation->shared_hosts, host);
+        }
+    }
+}
+
+bool db_inventory_is_alias(struct db *db, const struct db_parent *parent, const struct name *host)
+{
+    if (!name_is_below(host, &parent->zone)) {
+        return false;
+    }
+    uint16_t cover = hidden_by(db, parent, host);
+    return cover == TYPE_DNAME || (cover == 0 && has_type(db, parent, host, TYPE_CNAME));
+}

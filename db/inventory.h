@@ -1,0 +1,47 @@
+/* The parents' records, and the children that follow from them. */
+#pragma once
+
+#include "db/parents.h"
+#include "policy/delegation.h"
+
+/* These work on parent->generation, which need not be the live one. */
+void db_inventory_add(struct db *db, const struct db_parent *parent, const struct record *record);
+void db_inventory_remove(struct db *db, const struct db_parent *parent,
+                         const struct record *record);
+
+/* Deletes up to `limit` records of generations that are neither live nor being loaded. True if
+ * there may be more. */
+bool db_inventory_discard(struct db *db, int64_t limit);
+
+/* A walk over the children at or below `top`: every NS set below the apex that no other cut or
+ * DNAME hides. It can span transactions. Zero it, then set `top`. */
+struct inventory_walk {
+    struct name top;
+    struct name last; /* the last cut or DNAME passed; of size 0 before the first */
+    bool done;
+    int64_t children;
+};
+
+/* Moves on by up to `limit` children. */
+void db_inventory_count(struct db *db, const struct db_parent *parent, struct inventory_walk *walk,
+                        int64_t limit);
+
+/* Likewise, and makes the children table match: new children are due `now`, and those that are
+ * gone are forgotten. */
+void db_inventory_reconcile(struct db *db, const struct db_parent *parent,
+                            struct inventory_walk *walk, int64_t limit, int64_t now);
+
+/* Fills in all but the shared hosts, and of the locks only the registry's. False, with nothing
+ * to free, if the name is no child. */
+bool db_inventory_delegation(struct db *db, const struct db_parent *parent,
+                             const struct name *child, struct delegation *delegation);
+
+void db_inventory_find_shared_hosts(struct db *db, const struct db_parent *parent,
+                                    struct delegation *delegation);
+
+/* Adds the addresses that the parent has for a host, as glue or as its own data. */
+void db_inventory_addresses(struct db *db, const struct db_parent *parent, const struct name *host,
+                            struct records *records);
+
+/* Whether the parent's own data makes the host a CNAME or puts it under a DNAME. */
+bool db_inventory_is_alias(struct db *db, const struct db_parent *parent, const struct name *host);

@@ -1,0 +1,37 @@
+/* The state of each parent's inventory. schema.sql explains the fields. */
+#pragma once
+
+#include "db/db.h"
+#include "policy/name.h"
+
+#define NOT_HELD (-1)
+
+struct db_parent {
+    int64_t id;
+    struct name zone;
+    int64_t generation;
+    char origin[80];
+    char version[128];
+    int64_t children;
+    bool reconciled;
+    int64_t loaded_at;
+    int64_t refreshed_at;
+    char error[512];
+    int64_t held;
+    int64_t accepted;
+};
+
+bool db_parent_find(struct db *db, const struct name *zone, struct db_parent *parent);
+bool db_parent_by_id(struct db *db, int64_t id, struct db_parent *parent);
+
+/* Adds the parent if it is new. */
+void db_parent_register(struct db *db, const struct name *zone, struct db_parent *parent);
+void db_parent_save(struct db *db, const struct db_parent *parent);
+
+/* A generation that no parent has used. */
+int64_t db_parent_new_generation(struct db *db, const struct db_parent *parent);
+
+void db_parent_count_change(struct db *db, int64_t parent, int64_t now);
+
+/* Changes applied in the last hour, and those in the journal. */
+int64_t db_parent_changes_last_hour(struct db *db, int64_t parent, int64_t now);
