@@ -1,0 +1,58 @@
+/* The pipeline that `scan`, `check`, `revert` and the daemon all run: it keeps the inventories,
+ * schedules children, has them fetched, decides, and journals, writes and audits changes. */
+#pragma once
+
+#include <jansson.h>
+
+#include "csyncd/config/config.h"
+#include "csyncd/scan/stats.h"
+#include "db/db.h"
+
+#define MAX_WAITING_TRIGGERS 10000
+
+struct engine;
+struct poll;
+
+enum engine_mode {
+    ENGINE_NAMED,    /* ends when the triggered polls are done */
+    ENGINE_SWEEP,    /* ends when every child has been polled once */
+    ENGINE_PERIODIC, /* ends at engine_stop */
+};
+
+struct engine_options {
+    enum engine_mode mode;
+    bool dry_run;        /* nothing is written to a parent; the database must be a scratch copy */
+    bool read_whole;     /* the first refresh reads each source whole */
+    const char *trigger; /* of routine polls, for the audit log */
+    /* Called on the engine's thread with each poll that ended in a stored result. May be NULL. */
+    void (*on_result)(void *context, const struct poll *poll);
+    void *context;
+};
+
+/* Called once, on the engine's thread. The result is borrowed, and NULL if there is none: the
+ * name is no child, its parent cannot be read, or the engine is stopping. */
+typedef void engine_answer(void *context, const json_t *result);
+
+/* The caller holds the database's lock. The first three arguments must outlive the engine, which
+ * alone uses `db` until then. NULL on failure. */
+struct engine *engine_new(const struct config *config, struct db *db, struct engine_stats *stats,
+                          const struct engine_options *options, struct error *error);
+
+/* Runs on the calling thread. False if a parent or the database failed, which was logged. */
+bool engine_run(struct engine *engine);
+void engine_free(struct engine *engine);
+
+/* Any thread may call the rest, at any time before engine_free. */
+
+/* Makes engine_run return within about three seconds, with writes finished or in the journal.
+ * Every answer that is owed is given first, and triggered polls are kept for the next run. */
+void engine_stop(struct engine *engine);
+
+/* Polls the child at all its servers, ahead of routine polls. If it is being polled already,
+ * another poll follows. `answer` may be NULL. False, and `answer` is never called, if too many
+ * triggers wait or the engine is stopping. */
+bool engine_trigger(struct engine *engine, const struct name *child, const char *trigger,
+                    engine_answer *answer, void *context);
+
+/* Has the resolver ask for this name's TXT records, as an error report of RFC 9567. */
+void engine_send_report(struct engine *engine, const struct name *report);

@@ -1,0 +1,33 @@
+/* What the engine counts. The engine writes it and any thread reads it; it outlives reloads. */
+#pragma once
+
+#include <stdatomic.h>
+#include <stdint.h>
+
+#include "policy/verdict.h"
+
+#define HISTOGRAM_BUCKETS 10
+
+/* The upper bounds of the buckets, in milliseconds. */
+extern const int64_t HISTOGRAM_BOUNDS[HISTOGRAM_BUCKETS];
+
+struct histogram {
+    /* Not cumulative. The last counts what exceeds every bound. */
+    _Atomic int64_t buckets[HISTOGRAM_BUCKETS + 1];
+    _Atomic int64_t sum_ms;
+};
+
+/* Zeroed, it is ready. */
+struct engine_stats {
+    _Atomic int64_t results[OUTCOME_COUNT][REASON_COUNT];
+    struct histogram poll_duration;
+    struct histogram backend_duration;
+    _Atomic int64_t polls_in_flight;
+    _Atomic int64_t triggers_waiting;
+    _Atomic int64_t queue_lag_ms; /* how late the routine poll that started last was */
+    _Atomic int64_t database_errors;
+    atomic_bool database_failing;
+    _Atomic int64_t heartbeat; /* the steady clock when the engine last went round its loop */
+};
+
+void histogram_add(struct histogram *histogram, int64_t ms);
