@@ -1,0 +1,30 @@
+/* What an UPDATE says, for both the wire and an nsupdate script. */
+#pragma once
+
+#include "policy/change.h"
+
+/* The prerequisites come first. */
+enum update_action {
+    UPDATE_REQUIRE,        /* the set is exactly its records with this action (RFC 2136 §2.4.2) */
+    UPDATE_REQUIRE_ABSENT, /* §2.4.3; only the record's owner and type count */
+    UPDATE_DELETE_SET,     /* §2.5.2; likewise */
+    UPDATE_ADD,            /* §2.5.1 */
+};
+
+struct update_step {
+    enum update_action action;
+    struct record record;
+};
+
+/* The caller frees `items`. */
+struct update_plan {
+    struct update_step *items;
+    size_t count;
+};
+
+/* Requires change->before, DS included, and replaces each set that differs. */
+struct update_plan update_plan_change(const struct change *change);
+
+/* Changes nothing. Requires the child's NS set and the hosts' glue to be as in `records`. */
+struct update_plan update_plan_probe(const struct name *child, const struct names *hosts,
+                                     const struct records *records);
