@@ -32,9 +32,19 @@ UNIT_TESTS := $(UNIT_SOURCES:tests/unit/%.c=$(BUILD)/unit/%)
 # Small programs through which the system tests reach one module.
 TOOLS := $(patsubst tests/tools/%.c,$(BUILD)/tools/%,$(wildcard tests/tools/*.c))
 
+# Debian's Python packages are installed for this interpreter.
+PYTHON ?= /usr/bin/python3
+JOBS ?= $(shell nproc)
+PARALLEL_MAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
+
+tree = $(sort $(shell find . \( -name .git -o -path ./build \) -prune -o -type f $(1) -printf '%P\n'))
+C_FILES = $(call tree,-name '*.[ch]')
+TYPED_PYTHON = $(filter-out tests/%,$(call tree,-name '*.py'))
+SHELL_SCRIPTS = $(call tree,-exec awk '{ exit !/^.!.*\/(env )?(ba)?sh/ }' {} \; -size +0)
+
 objects = $(1:%.c=$(BUILD)/obj/%.o)
 
-.PHONY: all unit tools format clean source-flags
+.PHONY: all test demo lint tidy unit tools format clean source-flags
 .SECONDARY:
 
 all: $(BUILD)/csyncd
@@ -66,8 +76,33 @@ tools: $(TOOLS)
 unit: $(UNIT_TESTS)
 	@set -e; for test in $^; do $$test; done
 
+# These three install what they need. They then start make again, since pkg-config may be new.
+test:
+	@.ci/install build demo test
+	@+$(PARALLEL_MAKE) all tools unit
+	CSYNCD_BUILD=$(BUILD) $(PYTHON) -m pytest -q -n $(JOBS) $(PYTEST_FLAGS) tests/system
+
+demo:
+	@.ci/install build demo
+	@+$(PARALLEL_MAKE) all
+	@CSYNCD_BUILD=$(BUILD) PYTHONPATH=tests/system $(PYTHON) tests/demo/demo.py $(if $(STAY),--stay)
+
+lint:
+	@.ci/install build lint
+	@echo clang-format; clang-format --dry-run -Werror $(C_FILES)
+	@echo shellcheck; shellcheck $(SHELL_SCRIPTS)
+	@echo flake8; $(PYTHON) -m flake8
+	@echo mypy; $(if $(TYPED_PYTHON),$(PYTHON) -m mypy --strict $(TYPED_PYTHON))
+	@+$(PARALLEL_MAKE) --keep-going --output-sync tidy
+
+tidy: $(addprefix tidy/,$(filter %.c,$(C_FILES)))
+
+tidy/%.c:
+	@echo "clang-tidy $*.c"
+	@clang-tidy --quiet $*.c -- $(SOURCE_FLAGS) -fno-caret-diagnostics
+
 format:
-	git ls-files -co --exclude-standard '*.c' '*.h' | xargs clang-format -i
+	@clang-format -i $(C_FILES)
 
 source-flags:
 	@echo $(SOURCE_FLAGS)
