@@ -9,6 +9,7 @@
 #include "csyncd/util/endpoint.h"
 #include "csyncd/util/error.h"
 #include "csyncd/util/log.h"
+#include "csyncd/util/tls_config.h"
 #include "policy/name.h"
 #include "policy/settings.h"
 #include "policy/verdict.h"
@@ -37,12 +38,6 @@ struct prefixes {
 struct strings {
     char **items;
     size_t count;
-};
-
-struct tls_config {
-    char *ca_file; /* NULL for the system's authorities */
-    char *client_cert_file;
-    char *client_key_file;
 };
 
 struct api_config {

@@ -1,7 +1,6 @@
 #include "csyncd/config/value.h"
 
 #include <confuse.h>
-#include <curl/curl.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
@@ -9,6 +8,7 @@
 
 #include "csyncd/util/clock.h"
 #include "csyncd/util/idn.h"
+#include "csyncd/util/web_client.h"
 
 bool setting_is_list(const struct setting *setting)
 {
@@ -73,39 +73,6 @@ static bool parse_choice(const struct setting *setting, void *field, const char 
         *(int *)field = (int)setting->min + index;
     }
     return true;
-}
-
-static bool is_loopback(const char *host)
-{
-    static const struct prefix IPV4_LOOPBACK = {{IPV4_SIZE, {127}}, 8};
-    struct address address;
-    return strcasecmp(host, "localhost") == 0 || strcmp(host, "[::1]") == 0 ||
-           (address_parse(&address, host) && address_in_prefix(&address, &IPV4_LOOPBACK));
-}
-
-/* The URL is never quoted, since it may hold a password. */
-static bool check_url(const char *text, struct error *error)
-{
-    CURLU *url = mem_checked(curl_url());
-    char *scheme = NULL;
-    char *host = NULL;
-    char *user = NULL;
-    const char *fault = NULL;
-    if (curl_url_set(url, CURLUPART_URL, text, 0) != CURLUE_OK ||
-        curl_url_get(url, CURLUPART_SCHEME, &scheme, 0) != CURLUE_OK ||
-        curl_url_get(url, CURLUPART_HOST, &host, 0) != CURLUE_OK) {
-        fault = "this is not a URL such as https://registry.example/api";
-    } else if (curl_url_get(url, CURLUPART_USER, &user, 0) == CURLUE_OK) {
-        fault = "the URL must not hold a user name or password; secrets belong in files";
-    } else if (strcmp(scheme, "https") != 0 &&
-               (strcmp(scheme, "http") != 0 || !is_loopback(host))) {
-        fault = "the URL must use https; plain http is allowed only to a loopback address";
-    }
-    curl_free(scheme);
-    curl_free(host);
-    curl_free(user);
-    curl_url_cleanup(url);
-    return fault == NULL || error_set(error, "%s", fault);
 }
 
 static bool check_readable(const char *path, struct error *error)
@@ -214,7 +181,7 @@ bool value_parse(const struct setting *setting, const char *text, void *field,
     case KIND_STRING:
     case KIND_URL:
         *(char **)field = empty ? NULL : mem_string(text);
-        return empty || setting->kind == KIND_STRING || check_url(text, error);
+        return empty || setting->kind == KIND_STRING || web_url_check(text, error);
     case KIND_PATH:
     case KIND_FILE:
     case KIND_SECRET:

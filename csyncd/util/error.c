@@ -3,6 +3,7 @@
 #include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <string.h>
 
 /* C0 and C1 controls, line separators, and the marks that reorder text on a screen. */
 static bool is_control(uint32_t code)
@@ -54,4 +55,12 @@ bool error_set(struct error *error, const char *format, ...)
     text_make_printable(next.text);
     *error = next;
     return false;
+}
+
+void text_hide(char *text, const char *secret)
+{
+    size_t length = secret != NULL ? strlen(secret) : 0;
+    for (char *at = text; length > 0 && (at = strstr(at, secret)) != NULL; at += length) {
+        memset(at, '*', length);
+    }
 }

@@ -17,3 +17,6 @@ bool error_set(struct error *error, const char *format, ...) PRINTF_LIKE(2);
 
 /* Replaces control characters and broken UTF-8 with '?', so that outside text stays text. */
 void text_make_printable(char *text);
+
+/* Overwrites each `secret` in the text, for a server's words may echo it. NULL hides nothing. */
+void text_hide(char *text, const char *secret);
