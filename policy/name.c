@@ -39,6 +39,13 @@ struct name_text name_format(const struct name *name)
     return out;
 }
 
+struct name_text name_format_dotless(const struct name *name)
+{
+    struct name_text out = name_format(name);
+    out.text[strlen(out.text) - 1] = '\0';
+    return out;
+}
+
 bool name_parse(struct name *name, const char *text)
 {
     ldns_rdf *field = NULL;

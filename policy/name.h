@@ -30,6 +30,9 @@ struct name_text {
 #define NAME_TEXT(name) (name_format(name).text)
 struct name_text name_format(const struct name *name);
 
+/* Without the last dot, as EPP and SQL databases have it. */
+struct name_text name_format_dotless(const struct name *name);
+
 /* Reads zone-file syntax, with or without the last dot. For what a person typed, see util/idn.h. */
 bool name_parse(struct name *name, const char *text);
 

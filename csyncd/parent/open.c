@@ -1,12 +1,19 @@
 /* The sources and backends that a configuration can name. */
+#include "csyncd/parent/epp/epp.h"
+#include "csyncd/parent/powerdns/powerdns.h"
 #include "csyncd/parent/primary/transfer.h"
 #include "csyncd/parent/primary/update.h"
+#include "csyncd/parent/rest/rest.h"
 
 struct source *source_open(const struct parent_config *parent, const struct cancel *cancel)
 {
     switch (parent->source) {
     case SOURCE_TRANSFER:
         return transfer_source_open(parent, cancel);
+    case SOURCE_POWERDNS:
+        return powerdns_source_open(parent, cancel);
+    case SOURCE_REST:
+        return rest_source_open(parent, cancel);
     default:
         return NULL;
     }
@@ -15,9 +22,13 @@ struct source *source_open(const struct parent_config *parent, const struct canc
 struct backend *backend_open(const struct parent_config *parent, const struct cancel *cancel)
 {
     switch (parent->backend) {
-    case BACKEND_UPDATE:
-        return update_backend_open(parent, cancel);
+    case BACKEND_POWERDNS:
+        return powerdns_backend_open(parent, cancel);
+    case BACKEND_REST:
+        return rest_backend_open(parent, cancel);
+    case BACKEND_EPP:
+        return epp_backend_open(parent, cancel);
     default:
-        return NULL;
+        return update_backend_open(parent, cancel);
     }
 }

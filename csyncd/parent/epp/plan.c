@@ -1,0 +1,270 @@
+#include "csyncd/parent/epp/plan.h"
+
+struct epp_layout epp_layout_of(const struct epp_state *state)
+{
+    struct epp_layout layout = {.records = records_copy(&state->records)};
+    FOR_EACH (host, &state->hosts) {
+        names_add(&layout.hosts, host);
+    }
+    return layout;
+}
+
+void epp_layout_free(struct epp_layout *layout)
+{
+    records_free(&layout->records);
+    names_free(&layout->hosts);
+}
+
+void epp_plan_free(struct epp_plan *plan)
+{
+    FOR_EACH (step, plan) {
+        records_free(&step->add);
+        records_free(&step->remove);
+    }
+    free(plan->items);
+    *plan = (struct epp_plan){0};
+}
+
+static bool names_host(const struct records *side, const struct name *child,
+                       const struct name *host)
+{
+    struct record ns = record_of_ns(child, host, 0);
+    return records_contain(side, &ns);
+}
+
+static void take_set(struct records *records, const struct records *from, const struct name *owner,
+                     uint16_t type)
+{
+    struct records old = records_find(records, owner, type);
+    struct records rest = records_minus(records, &old);
+    struct records wanted = records_find(from, owner, type);
+    records_add_all(&rest, &wanted);
+    records_free(records);
+    *records = rest;
+}
+
+static void take_glue(struct records *records, const struct records *from, const struct name *host)
+{
+    take_set(records, from, host, TYPE_A);
+    take_set(records, from, host, TYPE_AAAA);
+}
+
+static bool has_glue(const struct records *records, const struct name *host)
+{
+    return !epp_same_glue(records, &(struct records){0}, host);
+}
+
+/* Whether the host has the addresses of `after`, alone or beside those of `before`. */
+static bool has_new_glue(const struct records *records, const struct records *before,
+                         const struct records *after, const struct name *host)
+{
+    struct records both = records_copy(before);
+    records_add_all(&both, after);
+    bool found = epp_same_glue(records, after, host) || epp_same_glue(records, &both, host);
+    records_free(&both);
+    return found;
+}
+
+/* The addresses that the host has in `records` and not in `others`. */
+static struct records glue_minus(const struct records *records, const struct records *others,
+                                 const struct name *host)
+{
+    struct records glue = epp_glue(records, host);
+    struct records rest = records_minus(&glue, others);
+    records_free(&glue);
+    return rest;
+}
+
+/* Takes over the step's records. Updates of one host in a row become one, which is atomic. */
+static void add_step(struct epp_plan *plan, struct epp_step step)
+{
+    struct epp_step *last = plan->count > 0 ? &plan->items[plan->count - 1] : NULL;
+    bool is_update = step.kind == EPP_UPDATE_HOST || step.kind == EPP_UPDATE_DOMAIN;
+    if (last != NULL && last->kind == step.kind && name_equal(&last->object, &step.object)) {
+        records_add_all(&last->add, &step.add);
+        records_add_all(&last->remove, &step.remove);
+    } else if (!is_update || step.add.count > 0 || step.remove.count > 0) {
+        *LIST_ADD(plan) = step;
+        return;
+    }
+    records_free(&step.add);
+    records_free(&step.remove);
+}
+
+static void prepare_host(struct epp_plan *plan, const struct epp_state *state,
+                         const struct epp_layout *goal, const struct name *host)
+{
+    struct epp_step step = {.object = *host,
+                            .add = glue_minus(&goal->records, &state->records, host)};
+    step.kind = names_contain(&state->hosts, host) ? EPP_UPDATE_HOST : EPP_CREATE_HOST;
+    /* An unused host may hold anyone's addresses, which must be gone before it is linked. */
+    if (!names_host(&state->records, &state->child, host)) {
+        step.remove = glue_minus(&state->records, &goal->records, host);
+    }
+    add_step(plan, step);
+}
+
+/* As an attribute, a host gets other addresses by being removed and added again. */
+static void swap_ns(struct epp_plan *plan, const struct epp_state *state,
+                    const struct records *goal)
+{
+    struct epp_step step = {.kind = EPP_UPDATE_DOMAIN, .object = state->child};
+    struct records present = records_find(&state->records, &state->child, TYPE_NS);
+    struct records wanted = records_find(goal, &state->child, TYPE_NS);
+    step.remove = records_minus(&present, &wanted);
+    FOR_EACH (ns, &wanted) {
+        bool stays = records_contain(&present, ns);
+        if (stays && (state->host_objects || epp_same_glue(&state->records, goal, &ns->target))) {
+            continue;
+        }
+        if (stays) {
+            records_add(&step.remove, ns);
+        }
+        records_add(&step.add, ns);
+        if (!state->host_objects) {
+            take_glue(&step.add, goal, &ns->target);
+        }
+    }
+    add_step(plan, step);
+}
+
+/* Takes over `goal`. */
+static struct epp_plan plan_toward(const struct epp_state *state, struct epp_layout goal)
+{
+    struct epp_plan plan = {0};
+    if (!state->host_objects) {
+        names_free(&goal.hosts);
+    }
+    FOR_EACH (host, &goal.hosts) {
+        prepare_host(&plan, state, &goal, host);
+    }
+    swap_ns(&plan, state, &goal.records);
+    FOR_EACH (host, &state->hosts) {
+        if (names_contain(&goal.hosts, host) && names_host(&state->records, &state->child, host)) {
+            add_step(&plan,
+                     (struct epp_step){EPP_UPDATE_HOST, *host,
+                                       .remove = glue_minus(&state->records, &goal.records, host)});
+        } else if (!names_contain(&goal.hosts, host) && !epp_host_in_use(state, host)) {
+            add_step(&plan, (struct epp_step){.kind = EPP_DELETE_HOST, .object = *host});
+        }
+    }
+    epp_layout_free(&goal);
+    return plan;
+}
+
+/* Whether the host has left the NS set, nothing uses it, and nobody has edited it since. */
+static bool is_left_over(const struct change *change, const struct epp_state *state,
+                         const struct name *host)
+{
+    return name_is_within(host, &change->child) &&
+           names_host(&change->before, &change->child, host) &&
+           !names_host(&change->after, &change->child, host) && !epp_host_in_use(state, host) &&
+           epp_same_glue(&state->records, &change->before, host);
+}
+
+struct epp_plan epp_plan_finish(const struct change *change, const struct epp_state *state)
+{
+    struct epp_layout goal = {.records = records_copy(&state->records)};
+    take_set(&goal.records, &change->after, &change->child, TYPE_NS);
+    FOR_EACH (host, &state->hosts) {
+        bool left_over = is_left_over(change, state, host);
+        if (left_over) {
+            take_glue(&goal.records, &change->after, host);
+        }
+        if (!left_over || has_glue(&change->after, host)) {
+            names_add(&goal.hosts, host);
+        }
+    }
+    struct records after = records_find(&change->after, &change->child, TYPE_NS);
+    FOR_EACH (ns, &after) {
+        names_add(&goal.hosts, &ns->target);
+        take_glue(&goal.records, &change->after, &ns->target);
+    }
+    return plan_toward(state, goal);
+}
+
+struct epp_plan epp_plan_undo(const struct change *change, const struct epp_state *state,
+                              const struct epp_layout *origin, bool with_ns)
+{
+    const struct name *child = &change->child;
+    struct epp_layout goal = {.records = records_copy(&state->records)};
+    if (with_ns) {
+        take_set(&goal.records, &change->before, child, TYPE_NS);
+    }
+    struct names hosts = records_hosts(&change->before);
+    FOR_EACH (host, &state->hosts) {
+        names_add(&hosts, host);
+    }
+    FOR_EACH (host, &hosts) {
+        bool was_named = names_host(&change->before, child, host);
+        bool is_ours = names_host(&change->after, child, host) &&
+                       (was_named || !names_host(&goal.records, child, host)) &&
+                       has_new_glue(&state->records, &origin->records, &change->after, host);
+        if (is_ours && !was_named && !names_contain(&origin->hosts, host)) {
+            continue;
+        }
+        if (is_ours || (was_named && !state->host_objects && !epp_host_in_use(state, host))) {
+            take_glue(&goal.records, &origin->records, host);
+        }
+        if (names_contain(&state->hosts, host)) {
+            names_add(&goal.hosts, host);
+        }
+    }
+    names_free(&hosts);
+    return plan_toward(state, goal);
+}
+
+struct epp_layout epp_layout_before(const struct change *change, const struct epp_state *state)
+{
+    struct epp_layout layout = epp_layout_of(state);
+    FOR_EACH (record, &change->before) {
+        if (record_is_address(record)) {
+            take_glue(&layout.records, &change->before, &record->owner);
+        }
+    }
+    return layout;
+}
+
+static bool host_is_on_the_way(const struct change *change, const struct epp_state *state,
+                               const struct name *host)
+{
+    bool was_named = names_host(&change->before, &change->child, host);
+    bool is_named = names_host(&state->records, &change->child, host);
+    bool as_before = epp_same_glue(&state->records, &change->before, host);
+    if (!names_host(&change->after, &change->child, host)) {
+        return as_before || !is_named;
+    }
+    if (was_named) {
+        return as_before || has_new_glue(&state->records, &change->before, &change->after, host);
+    }
+    return epp_same_glue(&state->records, &change->after, host) ||
+           (!is_named && (as_before || !epp_host_in_use(state, host)));
+}
+
+bool epp_is_on_the_way(const struct change *change, const struct epp_state *state)
+{
+    bool on_the_way = epp_same_ns(&state->records, &change->before, &change->child) ||
+                      epp_same_ns(&state->records, &change->after, &change->child);
+    struct names hosts = change_hosts(change);
+    FOR_EACH (host, &hosts) {
+        on_the_way = on_the_way && host_is_on_the_way(change, state, host);
+    }
+    names_free(&hosts);
+    return on_the_way;
+}
+
+bool epp_lost_readded_hosts(const struct change *change, const struct epp_state *state)
+{
+    struct records expected = {0};
+    struct records after = records_find(&change->after, &change->child, TYPE_NS);
+    FOR_EACH (ns, &after) {
+        if (!records_contain(&change->before, ns) ||
+            epp_same_glue(&change->before, &change->after, &ns->target)) {
+            records_add(&expected, ns);
+        }
+    }
+    bool lost = !state->host_objects && expected.count < after.count &&
+                epp_same_ns(&state->records, &expected, &change->child);
+    records_free(&expected);
+    return lost;
+}

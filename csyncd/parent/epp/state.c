@@ -1,0 +1,147 @@
+#include "csyncd/parent/epp/state.h"
+
+#include <ldns/ldns.h>
+
+#include "csyncd/parent/compare.h"
+
+enum {
+    DS_ALGORITHM_AT = 2,
+    DS_DIGEST_TYPE_AT = 3,
+    DS_DIGEST_AT = 4,
+    DNSKEY_ALGORITHM_AT = 3,
+};
+
+void epp_state_free(struct epp_state *state)
+{
+    records_free(&state->records);
+    FOR_EACH (key, &state->keys) {
+        buffer_free(key);
+    }
+    free(state->keys.items);
+    names_free(&state->hosts);
+    names_free(&state->linked_hosts);
+    names_free(&state->locked_hosts);
+    names_free(&state->pending_hosts);
+    *state = (struct epp_state){0};
+}
+
+struct records epp_glue(const struct records *records, const struct name *host)
+{
+    struct records glue = {0};
+    FOR_EACH (record, records) {
+        if (record_is_address(record) && name_equal(&record->owner, host)) {
+            records_add(&glue, record);
+        }
+    }
+    return glue;
+}
+
+static bool same_set(const struct records *a, const struct records *b, const struct name *owner,
+                     uint16_t type)
+{
+    return !change_touches(&(struct change){.before = *a, .after = *b}, owner, type);
+}
+
+bool epp_same_glue(const struct records *a, const struct records *b, const struct name *host)
+{
+    return same_set(a, b, host, TYPE_A) && same_set(a, b, host, TYPE_AAAA);
+}
+
+bool epp_same_ns(const struct records *a, const struct records *b, const struct name *child)
+{
+    return same_set(a, b, child, TYPE_NS);
+}
+
+bool epp_host_in_use(const struct epp_state *state, const struct name *host)
+{
+    struct record ns = record_of_ns(&state->child, host, 0);
+    return records_contain(&state->records, &ns) || names_contain(&state->linked_hosts, host);
+}
+
+static uint32_t expected_ttl(const struct records *expected, const struct name *child,
+                             const struct record *record)
+{
+    struct records set = records_find(expected, &record->owner, record->type);
+    if (set.count == 0) {
+        set = records_find(expected, child, TYPE_NS);
+    }
+    return set.count > 0 ? set.items[0].ttl : 0;
+}
+
+struct records epp_published(const struct epp_state *state, const struct records *expected)
+{
+    struct records published = {0};
+    FOR_EACH (record, &state->records) {
+        if (record->type == TYPE_NS ||
+            (record_is_address(record) && epp_host_in_use(state, &record->owner))) {
+            struct record timed = *record;
+            timed.ttl = expected_ttl(expected, &state->child, record);
+            records_add(&published, &timed);
+        }
+    }
+    FOR_EACH (record, expected) {
+        if (record_is_address(record) && !epp_host_in_use(state, &record->owner) &&
+            (!state->host_objects || epp_same_glue(&state->records, expected, &record->owner))) {
+            records_add(&published, record);
+        }
+    }
+    return published;
+}
+
+/* RFC 4034 §5.1.4. A digest type that csyncd never trusts is matched by tag and algorithm. */
+static bool ds_is_of_key(const struct record *ds, const struct buffer *key)
+{
+    static const char *const DIGESTS[] = {[1] = "SHA1", [2] = "SHA256", [4] = "SHA384"};
+    if (read_u16(ds->data) != ldns_calc_keytag_raw(key->data, key->size) ||
+        ds->data[DS_ALGORITHM_AT] != key->data[DNSKEY_ALGORITHM_AT]) {
+        return false;
+    }
+    uint8_t type = ds->data[DS_DIGEST_TYPE_AT];
+    if (type >= COUNT_OF(DIGESTS) || DIGESTS[type] == NULL) {
+        return true;
+    }
+    struct buffer input = {0};
+    buffer_add(&input, ds->owner.wire, ds->owner.size);
+    buffer_add(&input, key->data, key->size);
+    uint8_t digest[EVP_MAX_MD_SIZE];
+    size_t size = 0;
+    bool same = EVP_Q_digest(NULL, DIGESTS[type], NULL, input.data, input.size, digest, &size) &&
+                size + DS_DIGEST_AT == ds->size &&
+                memcmp(digest, ds->data + DS_DIGEST_AT, size) == 0;
+    buffer_free(&input);
+    return same;
+}
+
+/* A registry may publish several digests of one key. */
+static bool keys_give(const struct epp_state *state, const struct records *ds_set)
+{
+    struct records unexplained = records_copy(ds_set);
+    bool all_published = true;
+    FOR_EACH (key, &state->keys) {
+        struct records of_key = {0};
+        FOR_EACH (ds, ds_set) {
+            if (ds_is_of_key(ds, key)) {
+                records_add(&of_key, ds);
+            }
+        }
+        all_published = all_published && of_key.count > 0;
+        struct records rest = records_minus(&unexplained, &of_key);
+        records_free(&unexplained);
+        records_free(&of_key);
+        unexplained = rest;
+    }
+    bool same = all_published && unexplained.count == 0;
+    records_free(&unexplained);
+    return same;
+}
+
+bool epp_has_ds(const struct epp_state *state, const struct change *change, struct error *error)
+{
+    if (state->keys.count == 0) {
+        return compare_ds(change, &state->records, error);
+    }
+    struct records ds_set = records_find(&change->before, &change->child, TYPE_DS);
+    return keys_give(state, &ds_set) ||
+           error_set(error, "the registry's keys for %s are not those of the expected DS set",
+                     NAME_TEXT(&change->child));
+}

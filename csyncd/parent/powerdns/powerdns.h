@@ -1,0 +1,10 @@
+/* PowerDNS's HTTP API, as a source and as a backend. */
+#pragma once
+
+#include "csyncd/parent/backend.h"
+#include "csyncd/parent/source.h"
+
+struct source *powerdns_source_open(const struct parent_config *parent,
+                                    const struct cancel *cancel);
+struct backend *powerdns_backend_open(const struct parent_config *parent,
+                                      const struct cancel *cancel);
