@@ -4,18 +4,19 @@
 #include "csyncd/parent/primary/transfer.h"
 #include "csyncd/parent/primary/update.h"
 #include "csyncd/parent/rest/rest.h"
+#include "csyncd/parent/zonefile/file.h"
 
 struct source *source_open(const struct parent_config *parent, const struct cancel *cancel)
 {
     switch (parent->source) {
-    case SOURCE_TRANSFER:
-        return transfer_source_open(parent, cancel);
+    case SOURCE_FILE:
+        return file_source_open(parent, cancel);
     case SOURCE_POWERDNS:
         return powerdns_source_open(parent, cancel);
     case SOURCE_REST:
         return rest_source_open(parent, cancel);
     default:
-        return NULL;
+        return transfer_source_open(parent, cancel);
     }
 }
 
