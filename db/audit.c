@@ -146,8 +146,12 @@ char *db_audit_evidence(struct db *db, int64_t id)
 int64_t db_audit_prune(struct db *db, int64_t before, int64_t last_id, int64_t limit)
 {
     int64_t through = 0;
-    sqlite3_stmt *query = sql_query(
-        db, "SELECT id, time FROM audit WHERE id <= ? ORDER BY id LIMIT ?", "ii", last_id, limit);
+    sqlite3_stmt *query =
+        sql_query(db,
+                  "SELECT id, time FROM audit "
+                  "WHERE id <= min(?1, ifnull((SELECT min(position) FROM webhooks), ?1)) "
+                  "ORDER BY id LIMIT ?2",
+                  "ii", last_id, limit);
     while (sql_next(db, query) && sql_int(query, 1) < before) {
         through = sql_int(query, 0);
     }

@@ -63,5 +63,6 @@ struct audit_link db_audit_anchor(struct db *db);
 int64_t db_audit_last_id(struct db *db);
 
 /* Removes the oldest entries while they are from before `before`, up to `limit` of them and none
- * past `last_id`. Returns how many. The caller logs the new anchor in the same transaction. */
+ * past `last_id` or yet to be seen by a webhook. Returns how many. The caller logs the new anchor
+ * in the same transaction. */
 int64_t db_audit_prune(struct db *db, int64_t before, int64_t last_id, int64_t limit);

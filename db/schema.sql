@@ -161,3 +161,23 @@ CREATE TABLE tallies (
     polls INTEGER NOT NULL,
     PRIMARY KEY (hour, outcome)
 ) WITHOUT ROWID;
+
+-- Audit entries up to position have been copied to the outbox or passed over. Later ones are not
+-- pruned.
+CREATE TABLE webhooks (
+    name TEXT PRIMARY KEY,
+    position INTEGER NOT NULL
+);
+
+-- Events that a webhook's receiver has not acknowledged.
+CREATE TABLE outbox (
+    webhook TEXT NOT NULL,
+    audit_id INTEGER NOT NULL,
+    event_id TEXT NOT NULL,
+    body TEXT NOT NULL,
+    attempts INTEGER NOT NULL DEFAULT 0,
+    first_attempt INTEGER NOT NULL DEFAULT 0,
+    next_attempt INTEGER NOT NULL DEFAULT 0,
+    PRIMARY KEY (webhook, audit_id)
+);
+CREATE INDEX outbox_by_next_attempt ON outbox (webhook, next_attempt, audit_id);

@@ -90,6 +90,18 @@ struct notify_config {
     struct endpoints listen; /* empty for off */
 };
 
+struct webhook_config {
+    char *name;
+    char *url;
+    char *secret; /* the contents of secret-file */
+    struct tls_config tls;
+    struct strings outcomes; /* applied, pending and refused */
+    struct names children;   /* those at or below these names; empty for all */
+    int64_t timeout;         /* 10s */
+    int64_t retry;           /* 10s: the first wait after a failed delivery */
+    int64_t give_up_after;   /* 7d; 0 for never */
+};
+
 struct config {
     char *path; /* NULL for config_defaults() */
     char *database;
@@ -101,6 +113,7 @@ struct config {
     struct http_config http;
     struct notify_config notify;
     LIST_OF(struct parent_config) parents;
+    LIST_OF(struct webhook_config) webhooks;
 };
 
 enum config_secrets {

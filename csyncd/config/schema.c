@@ -226,30 +226,62 @@ static void warn_of_unused(const struct scope *scope, const struct parent_config
     }
 }
 
+static bool check_tls(const struct scope *scope, struct tls_config *tls)
+{
+    if (scope_has(scope, "client-key-file") && !scope_has(scope, "client-cert-file")) {
+        return scope_fail(scope, "client-key-file", "client-key-file needs client-cert-file");
+    }
+    /* One file may hold both the certificate and its key. */
+    if (tls->client_cert_file != NULL && tls->client_key_file == NULL) {
+        tls->client_key_file = mem_string(tls->client_cert_file);
+    }
+    if (scope_reads_secrets(scope) && tls->client_key_file != NULL) {
+        textfile_warn_if_public(tls->client_key_file);
+    }
+    return true;
+}
+
 static bool check_parent(const struct scope *scope, void *filled)
 {
     struct parent_config *parent = filled;
-    if (!check_source(scope, parent) || !check_backend(scope, parent)) {
+    if (!check_source(scope, parent) || !check_backend(scope, parent) ||
+        !check_tls(scope, &parent->tls)) {
         return false;
-    }
-    if (scope_has(scope, "client-key-file") && !scope_has(scope, "client-cert-file")) {
-        return scope_fail(scope, "client-key-file", "client-key-file needs client-cert-file");
     }
     if (parent->epp_host != NULL && !split_epp_server(parent)) {
         return scope_fail(scope, "epp-server",
                           "epp-server: expected a host, or a host and port such as "
                           "epp.registry.example:700");
     }
-    /* One file may hold both the certificate and its key. */
-    if (parent->tls.client_cert_file != NULL && parent->tls.client_key_file == NULL) {
-        parent->tls.client_key_file = mem_string(parent->tls.client_cert_file);
-    }
-    if (scope_reads_secrets(scope) && parent->tls.client_key_file != NULL) {
-        textfile_warn_if_public(parent->tls.client_key_file);
-    }
     inherit_source_api(scope, parent);
     warn_of_unused(scope, parent);
     return true;
+}
+
+static const struct setting WEBHOOK[] = {
+    {"url", KIND_URL, IN(webhook_config, url), .required = true},
+    {"secret-file", KIND_SECRET, IN(webhook_config, secret), .required = true},
+    {"outcomes", KIND_STRINGS, IN(webhook_config, outcomes),
+     CHOICES("applied", "in-sync", "no-csync", "pending", "deferred", "refused", "skipped",
+             "failed")},
+    {"children", KIND_NAMES, IN(webhook_config, children)},
+    {"timeout", KIND_DURATION, IN(webhook_config, timeout), "10s", RANGE(10, 5 * MINUTE)},
+    {"retry", KIND_DURATION, IN(webhook_config, retry), "10s", RANGE(100, 60 * MINUTE)},
+    {"give-up-after", KIND_DURATION, IN(webhook_config, give_up_after), "7d", RANGE(0, YEAR)},
+    {"ca-file", KIND_FILE, IN(webhook_config, tls.ca_file)},
+    {"client-cert-file", KIND_FILE, IN(webhook_config, tls.client_cert_file)},
+    {"client-key-file", KIND_FILE, IN(webhook_config, tls.client_key_file)},
+    {0},
+};
+
+static bool check_webhook(const struct scope *scope, void *filled)
+{
+    static const enum outcome USUAL[] = {OUTCOME_APPLIED, OUTCOME_PENDING, OUTCOME_REFUSED};
+    struct webhook_config *webhook = filled;
+    for (size_t i = 0; !scope_has(scope, "outcomes") && i < COUNT_OF(USUAL); i++) {
+        *LIST_ADD(&webhook->outcomes) = mem_string(outcome_name(USUAL[i]));
+    }
+    return check_tls(scope, &webhook->tls);
 }
 
 static const struct setting TOP_LEVEL[] = {
@@ -263,6 +295,9 @@ static const struct setting TOP_LEVEL[] = {
     {"parent", KIND_SECTIONS, IN(config, parents),
      SECTION(PARENT, check_parent, sizeof(struct parent_config),
              {.kind = KIND_NAME, IN(parent_config, zone)})},
+    {"webhook", KIND_SECTIONS, IN(config, webhooks),
+     SECTION(WEBHOOK, check_webhook, sizeof(struct webhook_config),
+             {.kind = KIND_STRING, IN(webhook_config, name)})},
     {0},
 };
 

@@ -18,6 +18,7 @@ enum setting_kind {
     KIND_SECRET,    /* char *: the one line in the file of that path */
     KIND_TSIG_KEY,  /* struct tsig_key *: the key in the file of that path */
     KIND_NAME,      /* struct name; of size 0 if it is not set */
+    KIND_NAMES,     /* struct names */
     KIND_ENDPOINTS, /* struct endpoints, with `port` as the default port */
     KIND_PREFIXES,  /* struct prefixes */
     KIND_STRINGS,   /* struct strings, each one of `choices` if there are any */

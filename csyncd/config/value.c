@@ -12,8 +12,8 @@
 
 bool setting_is_list(const struct setting *setting)
 {
-    return setting->kind == KIND_ENDPOINTS || setting->kind == KIND_PREFIXES ||
-           setting->kind == KIND_STRINGS;
+    return setting->kind == KIND_NAMES || setting->kind == KIND_ENDPOINTS ||
+           setting->kind == KIND_PREFIXES || setting->kind == KIND_STRINGS;
 }
 
 static bool parse_bool(bool *field, const char *text, struct error *error)
@@ -115,6 +115,16 @@ static bool parse_name(struct name *field, const char *text, struct error *error
     return idn_parse(field, text, error);
 }
 
+static bool add_name(struct names *list, const char *text, struct error *error)
+{
+    struct name name;
+    if (!parse_name(&name, text, error)) {
+        return false;
+    }
+    names_add(list, &name);
+    return true;
+}
+
 static bool add_endpoint(struct endpoints *list, const char *text, uint16_t port,
                          struct error *error)
 {
@@ -189,6 +199,8 @@ bool value_parse(const struct setting *setting, const char *text, void *field,
         return empty || parse_path(setting, field, text, context, error);
     case KIND_NAME:
         return empty || parse_name(field, text, error);
+    case KIND_NAMES:
+        return empty || add_name(field, text, error);
     case KIND_ENDPOINTS:
         return empty || add_endpoint(field, text, setting->port, error);
     case KIND_PREFIXES:
@@ -212,6 +224,9 @@ void value_free(const struct setting *setting, void *field)
         break;
     case KIND_TSIG_KEY:
         tsig_key_free(*(struct tsig_key **)field);
+        break;
+    case KIND_NAMES:
+        names_free(field);
         break;
     case KIND_ENDPOINTS:
         free(((struct endpoints *)field)->items);
