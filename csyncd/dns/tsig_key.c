@@ -6,7 +6,8 @@
 
 #include "csyncd/util/idn.h"
 
-#define BASE64_DIGITS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
+/* BIND allows spaces inside a secret, and its dnssec-keygen used to write them. */
+#define BASE64_DIGITS " ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
 #define PUNCTUATION "{};:"
 #define FORMS "as tsig-keygen or keymgr -t writes it, or as algorithm:name:secret"
 
