@@ -56,7 +56,7 @@ static struct rrset *find_dname(const struct check *check)
     return NULL;
 }
 
-/* RFC 6672 §5.3.1. A name that grows too long has no CNAME, and gives YXDOMAIN (§2.2). */
+/* RFC 6672 §5.3.1. A name that would grow too long has no CNAME, and gives YXDOMAIN (§2.2). */
 static bool prove_dname(struct check *check, struct rrset *dname, const struct rrset *cname)
 {
     if (!signature_verify(check, dname) || !check_is_single(check, dname)) {
@@ -65,6 +65,9 @@ static bool prove_dname(struct check *check, struct rrset *dname, const struct r
     const struct name *name = &check->question->name;
     const struct rr *target = dname->records.items[0];
     size_t prefix = (size_t)name->size - dname->owner->size;
+    if (dname->repeats || (cname != NULL && cname->records.items[0]->offset < target->offset)) {
+        return fail_answer(check, "repeats its DNAME or puts it after the CNAME");
+    }
     if (cname == NULL) {
         bool too_long = prefix + target->size > MAX_NAME_SIZE;
         return too_long == (check->message->rcode == RCODE_YXDOMAIN) ||

@@ -47,6 +47,7 @@ static void group_records(struct check *check, size_t count)
             *set = (struct rrset){
                 .owner = &rr->owner, .section = rr->section, .type = covered_type(rr)};
         } else if (compare_records(&sorted[kept - 1], &rr) == 0) {
+            set->repeats = set->repeats || rr->type != TYPE_RRSIG;
             continue;
         }
         struct rr_span *span = rr->type == TYPE_RRSIG ? &set->signatures : &set->records;

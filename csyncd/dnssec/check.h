@@ -16,6 +16,7 @@ struct rrset {
     uint16_t type;
     struct rr_span records; /* empty if only signatures came */
     struct rr_span signatures;
+    bool repeats; /* a record came more than once */
     bool verified;
     bool expanded;  /* once verified: it was made from a wildcard… */
     uint8_t labels; /* …whose parent has this many labels */

@@ -39,7 +39,8 @@ bool validate_has_anchor(const struct validator *validator, const struct records
         return true;
     }
     if (ds->count == 0) {
-        return error_set(cause, "the zone has no DS record");
+        error_set(cause, "the zone has no DS record");
+        return false;
     }
     const struct record *first = ds->items;
     bool needs_sha1 = ds_hash(&(struct validator){.allow_sha1 = true}, first) != HASH_NONE;

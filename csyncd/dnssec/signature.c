@@ -223,6 +223,24 @@ static bool describe(struct check *check, const struct rrset *set, const struct 
                       "the signature on %s (key %u) %s", SET_TEXT(set), rrsig->tag, what.text);
 }
 
+/* Resolvers take a set's zone and wildcard from any of its signatures, so all must agree. */
+static bool accept_signature(struct check *check, struct rrset *set, const struct rrsig *valid)
+{
+    FOR_EACH (rr, &set->signatures) {
+        struct rrsig other = rrsig_read(*rr);
+        if (!name_equal(&other.signer, &valid->signer)) {
+            return describe(check, set, &other, FLAW_OTHER_SIGNER);
+        }
+        if (other.labels != valid->labels) {
+            return describe(check, set, &other, FLAW_LABELS);
+        }
+    }
+    set->verified = true;
+    set->expanded = valid->labels < signed_labels(set->owner);
+    set->labels = valid->labels;
+    return true;
+}
+
 bool signature_verify(struct check *check, struct rrset *set)
 {
     if (set->verified) {
@@ -239,10 +257,7 @@ bool signature_verify(struct check *check, struct rrset *set)
         struct rrsig rrsig = rrsig_read(*rr);
         enum flaw flaw = try_signature(check, set, &rrsig, &attempts);
         if (flaw == FLAW_NONE) {
-            set->verified = true;
-            set->expanded = rrsig.labels < signed_labels(set->owner);
-            set->labels = rrsig.labels;
-            return true;
+            return accept_signature(check, set, &rrsig);
         }
         if (flaw == FLAW_LIMIT) {
             return false;
