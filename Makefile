@@ -19,7 +19,9 @@ CFLAGS ?= -O2 -g
 CPPFLAGS ?= -D_FORTIFY_SOURCE=2
 INSTRUMENT := -fstack-protector-strong -fstack-clash-protection
 endif
-SOURCE_FLAGS := -std=c11 -D_GNU_SOURCE -DCSYNCD_VERSION='"$(VERSION)"' -I. $(LIBRARY_CFLAGS)
+# Without HAVE_STDBOOL_H, ldns makes bool a signed char in any file that includes it first.
+SOURCE_FLAGS := -std=c11 -D_GNU_SOURCE -DHAVE_STDBOOL_H -DCSYNCD_VERSION='"$(VERSION)"' -I. \
+	$(LIBRARY_CFLAGS)
 COMPILE = $(CC) $(SOURCE_FLAGS) $(WARNINGS) $(INSTRUMENT) -fPIE -pthread $(CPPFLAGS) $(CFLAGS)
 LINK = $(CC) $(INSTRUMENT) -pie -pthread -Wl,-z,relro,-z,now,--as-needed $(CFLAGS) $(LDFLAGS)
 
@@ -69,7 +71,9 @@ $(BUILD)/unit/%: $(call objects,tests/unit/%.c $(UNIT_SUPPORT)) $(BUILD)/libcsyn
 
 $(BUILD)/tools/%: $(call objects,tests/tools/%.c) $(BUILD)/libcsyncd.a
 	@mkdir -p $(@D)
-	@$(LINK) -o $@ $^ $(LIBRARY_LIBS)
+	@$(LINK) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBRARY_LIBS)
+
+$(BUILD)/tools/validator_speed: $(call objects,tests/unit/signing.c)
 
 tools: $(TOOLS)
 
