@@ -12,7 +12,7 @@ struct scanner {
     struct error *error;
     const char *at;
     unsigned long line;
-    char last; /* the token before: its punctuation mark, or WORD */
+    int last; /* the token before: its punctuation mark, or WORD */
     unsigned long last_line;
     struct {
         unsigned long line;
@@ -46,12 +46,12 @@ static bool skip_block_comment(struct scanner *scanner)
     return true;
 }
 
-static bool is_escape(const char *at, char quote)
+static bool is_escape(const char *at, int quote)
 {
     return at[0] == '\\' && (at[1] == '\\' || at[1] == quote);
 }
 
-static const char *end_of_word(const char *at, char quote)
+static const char *end_of_word(const char *at, int quote)
 {
     if (quote != '\0') {
         while (*at != '\0' && *at != '\n' && *at != quote) {
@@ -67,7 +67,7 @@ static const char *end_of_word(const char *at, char quote)
 
 static bool take_word(struct scanner *scanner)
 {
-    char quote = *scanner->at == '"' || *scanner->at == '\'' ? *scanner->at : (char)'\0';
+    int quote = *scanner->at == '"' || *scanner->at == '\'' ? (unsigned char)*scanner->at : 0;
     const char *start = scanner->at + (quote != '\0');
     const char *end = end_of_word(start, quote);
     size_t length = (size_t)(end - start);
@@ -120,7 +120,7 @@ static bool close_brace(struct scanner *scanner)
 
 static bool take_token(struct scanner *scanner)
 {
-    char token = strchr(PUNCTUATION, *scanner->at) != NULL ? *scanner->at : (char)WORD;
+    int token = strchr(PUNCTUATION, *scanner->at) != NULL ? (unsigned char)*scanner->at : WORD;
     /* Otherwise the next line's name would become this line's value. */
     if (scanner->last == '=' && token != '{' &&
         (token != WORD || scanner->line != scanner->last_line)) {

@@ -134,11 +134,11 @@ static void on_drop(void *value)
 
 static int on_section_end(cfg_t *outer, cfg_opt_t *option)
 {
+    (void)outer;
     cfg_t *section = cfg_opt_getnsec(option, cfg_opt_size(option) - 1);
     if (parse.sections_closed < parse.prepared.section_lines.count) {
         section->line = (int)parse.prepared.section_lines.items[parse.sections_closed++];
     }
-    (void)outer;
     if ((option->flags & CFGF_TITLE) == 0 && cfg_opt_size(option) > 1) {
         cfg_error(section, "there is already a %s section on line %d", option->name,
                   cfg_opt_getnsec(option, 0)->line);

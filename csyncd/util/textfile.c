@@ -25,7 +25,8 @@ bool error_at(struct error *error, const char *file, unsigned long line, const c
 static void start(struct textfile *file, const char *name, FILE *stream)
 {
     *file = (struct textfile){
-        .name = mem_string(name), .stream = stream, .window = mem_alloc(WINDOW_SIZE + 1)};
+        .name = mem_string(name), .stream = stream, .window = mem_resize(NULL, WINDOW_SIZE + 1)};
+    file->window[0] = '\0';
     setvbuf(stream, NULL, _IONBF, 0);
 }
 
@@ -48,7 +49,8 @@ void textfile_open_memory(struct textfile *file, const char *name, const void *d
 void textfile_close(struct textfile *file)
 {
     fclose(file->stream);
-    explicit_bzero(file->window, WINDOW_SIZE);
+    /* A file that holds a secret is small, so it is all within `end`. */
+    explicit_bzero(file->window, file->end);
     free(file->window);
     free(file->name);
 }
@@ -85,7 +87,7 @@ char *textfile_line(struct textfile *file, struct error *error)
 {
     size_t length = strcspn(file->window + file->start, "\r\n");
     /* The byte after the line's end must be in sight too, in case that end is half a CRLF. */
-    if (file->start + length + 1 >= file->end && !file->drained) {
+    if (file->start + length + 1 >= file->end && !file->drained && !file->failed) {
         file->failed = !refill(file, error);
         length = strcspn(file->window, "\r\n");
     }

@@ -34,7 +34,8 @@ txt TXT "a ; b ( c" "\\" )" bare\\;word
     "ttls": SOA + "a 1w2D3h4m5S NS x\n$TTL 2d\nb 0 NS x\nc NS x\nd 4294967295 NS x\n",
     "soa minimum": "@ SOA a b ( 1 1h 1h 1w 99 )\n NS x.\na 5 NS x\nb NS x\n",
     "names like keywords": SOA + "in NS ns\nns IN NS in\n300 NS 300\na A 127.0.0.1\nds NS a\n",
-    "escapes": SOA + "a\\.b NS c\\.\nd\\032e\\ f NS \\065\\\\.\n\\$x NS \\@\nä NS *.x\n0/25 NS a@b\n",
+    "escapes": SOA + "a\\.b NS c\\.\nd\\032e\\ f NS \\065\\\\.\n\\$x NS \\@\n"
+                     "ä NS *.x\n0/25 NS a@b\n",
     "aliases": SOA + "a CNAME b\nc DNAME elsewhere.\n",
     "outside": SOA + "other. NS x\nmyexample. A 127.0.0.1\n NS y\nin.example. NS z\n",
     "generic": SOA + "a TYPE65280 \\# 2 abcd\n TYPE999 \\# 0\n NS \\# 3 014100\n"
@@ -119,7 +120,8 @@ def test_what_bind_refuses_is_refused_at_its_line(files, line):
     assert reply.status == "failed" and reply.error.startswith(f"{files.path}:5: ")
 
 
-@pytest.mark.parametrize("signer, denial", [("ldns", "nsec"), ("bind", "opt-out"), ("knot", "nsec3")])
+@pytest.mark.parametrize("signer, denial",
+                         [("ldns", "nsec"), ("bind", "opt-out"), ("knot", "nsec3")])
 def test_signed_zones_in_each_style(files, signer, denial):
     zone = parent_zone(children=20).copy(signer=signer, denial=denial, keys=Zone(".").keys)
     expected = files.binds(zone.text())

@@ -111,7 +111,8 @@ def test_check_changes_nothing_and_names_each_server_that_fails(lab, move):
     assert reply.status == "failed" and reply.error.startswith(f"primary {dead}: unreachable")
 
 
-@pytest.mark.parametrize("server, grant", [(BindPrimary, "NS A AAAA"), (KnotPrimary, "NS, A, AAAA")])
+@pytest.mark.parametrize("server, grant",
+                         [(BindPrimary, "NS A AAAA"), (KnotPrimary, "NS, A, AAAA")])
 def test_a_key_without_the_right_is_refused(lab, server, grant):
     class Strict(server):
         def _configuration(self):
