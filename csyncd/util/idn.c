@@ -19,7 +19,9 @@ static bool parse_trimmed(struct name *name, const char *text, struct error *err
     if (!is_ascii(text)) {
         int status = idn2_to_ascii_8z(text, &encoded, IDN2_NFC_INPUT | IDN2_NONTRANSITIONAL);
         if (status != IDN2_OK) {
-            return error_set(error, "\"%s\" is not a domain name: %s", text, idn2_strerror(status));
+            return error_set(error, "\"%s\" is not a domain name: %s", text,
+                             status == IDN2_ENCODING_ERROR ? "it is not in UTF-8"
+                                                           : idn2_strerror(status));
         }
     }
     bool valid = name_parse(name, encoded != NULL ? encoded : text);

@@ -177,6 +177,7 @@ static const struct {
     {"parent {}", 1, "missing title"},
     {"parent \"\" {}", 1, "the name is empty"},
     {"parent a..b {\n}", 1, "not a domain name"},
+    {"parent t\xe4piline {}", 1, "it is not in UTF-8"},
     {"parent \"a b\" {\n}", 1, "not a domain name"},
     {"scan {\n\n port = 65536 }", 3, "port: \"65536\" is not a whole number from 1 to 65535"},
     {"scan { port = 0x35 }", 1, "not a whole number"},
