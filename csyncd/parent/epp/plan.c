@@ -1,5 +1,7 @@
 #include "csyncd/parent/epp/plan.h"
 
+#include "csyncd/parent/compare.h"
+
 struct epp_layout epp_layout_of(const struct epp_state *state)
 {
     struct epp_layout layout = {.records = records_copy(&state->records)};
@@ -91,15 +93,16 @@ static void add_step(struct epp_plan *plan, struct epp_step step)
     records_free(&step.remove);
 }
 
-static void prepare_host(struct epp_plan *plan, const struct epp_state *state,
-                         const struct epp_layout *goal, const struct name *host)
+static void set_host(struct epp_plan *plan, const struct epp_state *state,
+                     const struct records *goal, const struct name *host, bool add, bool remove)
 {
-    struct epp_step step = {.object = *host,
-                            .add = glue_minus(&goal->records, &state->records, host)};
-    step.kind = names_contain(&state->hosts, host) ? EPP_UPDATE_HOST : EPP_CREATE_HOST;
-    /* An unused host may hold anyone's addresses, which must be gone before it is linked. */
-    if (!names_host(&state->records, &state->child, host)) {
-        step.remove = glue_minus(&state->records, &goal->records, host);
+    bool exists = names_contain(&state->hosts, host);
+    struct epp_step step = {exists ? EPP_UPDATE_HOST : EPP_CREATE_HOST, .object = *host};
+    if (add) {
+        step.add = glue_minus(goal, &state->records, host);
+    }
+    if (remove) {
+        step.remove = glue_minus(&state->records, goal, host);
     }
     add_step(plan, step);
 }
@@ -135,15 +138,18 @@ static struct epp_plan plan_toward(const struct epp_state *state, struct epp_lay
     if (!state->host_objects) {
         names_free(&goal.hosts);
     }
+    /* An unused host may hold anyone's addresses. So one that joins loses them before the swap,
+     * and one that leaves gets them back only after it. */
     FOR_EACH (host, &goal.hosts) {
-        prepare_host(&plan, state, &goal, host);
+        bool named = names_host(&state->records, &state->child, host);
+        set_host(&plan, state, &goal.records, host,
+                 !named || names_host(&goal.records, &state->child, host), !named);
     }
     swap_ns(&plan, state, &goal.records);
     FOR_EACH (host, &state->hosts) {
         if (names_contain(&goal.hosts, host) && names_host(&state->records, &state->child, host)) {
-            add_step(&plan,
-                     (struct epp_step){EPP_UPDATE_HOST, *host,
-                                       .remove = glue_minus(&state->records, &goal.records, host)});
+            set_host(&plan, state, &goal.records, host,
+                     !names_host(&goal.records, &state->child, host), true);
         } else if (!names_contain(&goal.hosts, host) && !epp_host_in_use(state, host)) {
             add_step(&plan, (struct epp_step){.kind = EPP_DELETE_HOST, .object = *host});
         }
@@ -166,8 +172,11 @@ struct epp_plan epp_plan_finish(const struct change *change, const struct epp_st
 {
     struct epp_layout goal = {.records = records_copy(&state->records)};
     take_set(&goal.records, &change->after, &change->child, TYPE_NS);
+    /* Until the rest is done, undoing may need the hosts that have left. */
+    struct error ignored;
+    bool done = compare_sides(change, &state->records, &ignored) == PARENT_OK;
     FOR_EACH (host, &state->hosts) {
-        bool left_over = is_left_over(change, state, host);
+        bool left_over = done && is_left_over(change, state, host);
         if (left_over) {
             take_glue(&goal.records, &change->after, host);
         }
