@@ -70,7 +70,8 @@ static enum reply authenticate(struct request *request, const struct message *re
     }
     if (status == TSIG_MISSING) {
         request_explain(request, reply->rcode, error);
-        error_set(error, "%s (the reply is unsigned, so the TSIG key may be wrong)", error->text);
+        error_set(error, "%s (the reply is unsigned, so the TSIG key or a clock may be wrong)",
+                  error->text);
     }
     return REPLY_DECLINED;
 }
