@@ -71,8 +71,13 @@ static struct db_audit read_entry(sqlite3_stmt *query)
 static const char *search_statement(const struct audit_filter *filter)
 {
 #define ORDERED(where)                                                                             \
-    (filter->newest_first ? SELECT_ENTRY where MATCHING "ORDER BY id DESC LIMIT ?6"                \
-                          : SELECT_ENTRY where MATCHING "ORDER BY id LIMIT ?6")
+    (filter->newest_first ? SELECT_ENTRY where MATCHING "ORDER BY id DESC LIMIT ?7"                \
+                          : SELECT_ENTRY where MATCHING "ORDER BY id LIMIT ?7")
+    if (filter->token != 0) {
+        return ORDERED("WHERE id IN (SELECT own.id FROM token_children AS scope JOIN audit AS own"
+                       " ON own.child = scope.child AND own.id > after_entry"
+                       " WHERE token = ?6 AND (?5 IS NULL OR scope.child = ?5)) AND ");
+    }
     if (filter->child != NULL) {
         return ORDERED("WHERE child = ?5 AND ");
     }
@@ -98,9 +103,9 @@ struct db_audits db_audit_search(struct db *db, const struct audit_filter *filte
         above = last_id_before(db, filter->since);
     }
     sqlite3_stmt *query =
-        sql_query(db, search_statement(filter), "iiitti", above, below,
+        sql_query(db, search_statement(filter), "iiittii", above, below,
                   filter->since > 0 ? filter->since : INT64_MIN, outcome_name(filter->outcome),
-                  filter->child != NULL ? NAME_TEXT(filter->child) : NULL, limit);
+                  filter->child != NULL ? NAME_TEXT(filter->child) : NULL, filter->token, limit);
     struct db_audits entries = {0};
     while (sql_next(db, query)) {
         *LIST_ADD(&entries) = read_entry(query);

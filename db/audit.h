@@ -28,6 +28,7 @@ struct audit_filter {
     const struct name *child;
     enum outcome outcome;
     int64_t since; /* seconds */
+    int64_t token; /* only what this child's token may read */
     bool newest_first;
 };
 

@@ -4,6 +4,7 @@
 #include "db/journal.h"
 #include "db/proposals.h"
 #include "db/sql.h"
+#include "db/tokens.h"
 
 #define SELECT_CHILD                                                                               \
     "SELECT name, parent, next_poll, polls, failures, unsettled, polled_at, outcome, reason,"      \
@@ -70,6 +71,7 @@ void db_child_forget(struct db *db, const struct name *name)
     db_history_reset(db, name);
     db_proposals_close(db, name, PROPOSAL_WITHDRAWN);
     db_expectation_clear(db, name);
+    db_tokens_forget_child(db, name);
 }
 
 struct db_child_settings db_child_settings(struct db *db, const struct name *child)

@@ -181,3 +181,43 @@ CREATE TABLE outbox (
     PRIMARY KEY (webhook, audit_id)
 );
 CREATE INDEX outbox_by_next_attempt ON outbox (webhook, next_attempt, audit_id);
+
+-- Of the secrets of tokens, sessions and links, only the SHA-256 is kept.
+CREATE TABLE tokens (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    hash BLOB NOT NULL,
+    role TEXT NOT NULL,                          -- see ROLES
+    label TEXT NOT NULL,
+    created_at INTEGER NOT NULL,
+    revoked_at INTEGER NOT NULL DEFAULT 0
+);
+
+-- Here and in departures, names are text, as in the audit log.
+CREATE TABLE token_children (
+    token INTEGER NOT NULL,
+    child TEXT NOT NULL,
+    after_entry INTEGER NOT NULL,                -- entries up to here are an earlier registrant's
+    PRIMARY KEY (token, child)
+) WITHOUT ROWID;
+CREATE INDEX token_children_by_child ON token_children (child);
+
+-- A child's last audit entry from before its delegation last left the parent.
+CREATE TABLE departures (
+    child TEXT PRIMARY KEY,
+    last_entry INTEGER NOT NULL
+) WITHOUT ROWID;
+
+CREATE TABLE sessions (
+    hash BLOB PRIMARY KEY,
+    token INTEGER NOT NULL,
+    expires_at INTEGER NOT NULL
+) WITHOUT ROWID;
+
+-- An approval link works while its proposal waits.
+CREATE TABLE links (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    hash BLOB NOT NULL UNIQUE,
+    proposal INTEGER NOT NULL,
+    token INTEGER NOT NULL,                      -- that made it, or 0 for the command line
+    expires_at INTEGER NOT NULL
+);

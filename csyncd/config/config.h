@@ -82,12 +82,35 @@ struct scan_config {
     struct policy_settings policy;      /* this section's settings, with the policy defaults */
 };
 
+/* Triggers a minute, which may all come at once; 0 for no limit. */
+struct trigger_rates {
+    int64_t per_source; /* 300 */
+    int64_t per_child;  /* 20 */
+};
+
 struct http_config {
     struct endpoints listen; /* 127.0.0.1:8053; empty for off */
+    char *tls_cert_file;
+    char *tls_key_file;
+    char *public_url; /* without a path or a last slash */
+    bool public_results;
+    bool public_metrics;
+    bool trigger_needs_token;
+    struct prefixes trusted_proxies;
+    struct trigger_rates rates;
+    int64_t max_connections;            /* 256 */
+    int64_t max_connections_per_source; /* 96; 0 for no limit */
+    int64_t request_timeout;            /* 10s */
+    int64_t session_lifetime;           /* 12h */
+    int64_t link_lifetime;              /* 3d */
 };
 
 struct notify_config {
     struct endpoints listen; /* empty for off */
+    struct name target;      /* for the DSYNC record; of size 0 if it is not set */
+    int64_t public_port;     /* likewise; 0 for that of the first listener */
+    struct trigger_rates rates;
+    int64_t timeout; /* 5s: for one message over TCP */
 };
 
 struct webhook_config {

@@ -82,11 +82,57 @@ static bool check_scan(const struct scope *scope, void *filled)
 
 static const struct setting HTTP[] = {
     {"listen", KIND_ENDPOINTS, IN(http_config, listen), "127.0.0.1:8053", .port = HTTP_PORT},
+    {"tls-cert-file", KIND_FILE, IN(http_config, tls_cert_file)},
+    {"tls-key-file", KIND_FILE, IN(http_config, tls_key_file)},
+    {"public-url", KIND_URL, IN(http_config, public_url)},
+    {"public-results", KIND_BOOL, IN(http_config, public_results), "true"},
+    {"public-metrics", KIND_BOOL, IN(http_config, public_metrics), "true"},
+    {"trigger-needs-token", KIND_BOOL, IN(http_config, trigger_needs_token), "false"},
+    {"trusted-proxies", KIND_PREFIXES, IN(http_config, trusted_proxies)},
+    {"max-triggers-per-source", KIND_INTEGER, IN(http_config, rates.per_source), "300",
+     RANGE(0, 1000000)},
+    {"max-triggers-per-child", KIND_INTEGER, IN(http_config, rates.per_child), "20",
+     RANGE(0, 1000000)},
+    {"max-connections", KIND_INTEGER, IN(http_config, max_connections), "256", RANGE(2, 4096)},
+    {"max-connections-per-source", KIND_INTEGER, IN(http_config, max_connections_per_source), "96",
+     RANGE(0, 4096)},
+    {"request-timeout", KIND_DURATION, IN(http_config, request_timeout), "10s",
+     RANGE(100, 5 * MINUTE)},
+    {"session-lifetime", KIND_DURATION, IN(http_config, session_lifetime), "12h",
+     RANGE(SECOND, 30 * DAY)},
+    {"link-lifetime", KIND_DURATION, IN(http_config, link_lifetime), "3d", RANGE(SECOND, 30 * DAY)},
     {0},
 };
 
+static bool check_http(const struct scope *scope, void *filled)
+{
+    struct http_config *http = filled;
+    if (scope_has(scope, "tls-key-file") && !scope_has(scope, "tls-cert-file")) {
+        return scope_fail(scope, "tls-key-file", "tls-key-file needs tls-cert-file");
+    }
+    if (http->public_url == NULL) {
+        return true;
+    }
+    char *host = http->public_url + strcspn(http->public_url, "/");
+    host += strspn(host, "/");
+    char *path = host + strcspn(host, "/?#");
+    if (strcmp(path, "") != 0 && strcmp(path, "/") != 0) {
+        return scope_fail(scope, "public-url",
+                          "public-url: expected no path, as in https://csync.registry.example");
+    }
+    *path = '\0';
+    return true;
+}
+
 static const struct setting NOTIFY[] = {
     {"listen", KIND_ENDPOINTS, IN(notify_config, listen), .port = DNS_PORT},
+    {"target", KIND_NAME, IN(notify_config, target)},
+    {"public-port", KIND_INTEGER, IN(notify_config, public_port), "0", RANGE(0, UINT16_MAX)},
+    {"max-triggers-per-source", KIND_INTEGER, IN(notify_config, rates.per_source), "300",
+     RANGE(0, 1000000)},
+    {"max-triggers-per-child", KIND_INTEGER, IN(notify_config, rates.per_child), "20",
+     RANGE(0, 1000000)},
+    {"timeout", KIND_DURATION, IN(notify_config, timeout), "5s", RANGE(100, 5 * MINUTE)},
     {0},
 };
 
@@ -290,7 +336,7 @@ static const struct setting TOP_LEVEL[] = {
     {"audit", KIND_SECTION, SECTION(.settings = AUDIT)},
     {"resolver", KIND_SECTION, IN(config, resolver), SECTION(.settings = RESOLVER)},
     {"scan", KIND_SECTION, IN(config, scan), SECTION(SCAN, .check = check_scan)},
-    {"http", KIND_SECTION, IN(config, http), SECTION(.settings = HTTP)},
+    {"http", KIND_SECTION, IN(config, http), SECTION(HTTP, .check = check_http)},
     {"notify", KIND_SECTION, IN(config, notify), SECTION(.settings = NOTIFY)},
     {"parent", KIND_SECTIONS, IN(config, parents),
      SECTION(PARENT, check_parent, sizeof(struct parent_config),
