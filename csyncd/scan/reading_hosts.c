@@ -1,0 +1,229 @@
+/* The addresses of in-domain hosts, and the way down to those in lower zones (RFC 7477 §3.1). */
+#include "csyncd/scan/reading_steps.h"
+
+#define MAX_DS_RECORDS 32
+
+static void settle_doubts(struct reading *reading);
+
+static const struct csync *wanted_types(const struct reading *reading)
+{
+    return reading->plan->purpose == READ_ADDRESSES ? &reading->plan->types : &reading->seen->csync;
+}
+
+static size_t types_per_host(const struct reading *reading)
+{
+    return (size_t)wanted_types(reading)->a + (size_t)wanted_types(reading)->aaaa;
+}
+
+/* True if the answer was Secure and its addresses were taken. */
+static bool take_address_set(struct reading *reading, const struct message *answer,
+                             struct records *found, enum answer_kind *kind)
+{
+    const struct name *host = &answer->question.name;
+    struct validation validation;
+    bool taken = false;
+    if (!reading_validate(reading, answer, &validation)) {
+        if (validation.fault == REASON_LIMIT || name_equal(host, &reading->plan->zone)) {
+            reading_fail(reading, validation.fault, "%s", validation.cause.text);
+        } else {
+            *LIST_ADD(&reading->doubts) = (struct doubt){*host, validation.fault, validation.cause};
+        }
+    } else if (validation.kind == ANSWER_ALIAS) {
+        reading_fail(reading, REASON_NS_IS_ALIAS,
+                     "the name server %s is a CNAME or lies under a DNAME (RFC 2181 §10.3)",
+                     NAME_TEXT(host));
+    } else {
+        *kind = validation.kind;
+        taken = reading_collect(reading, &validation, MAX_HOST_ADDRESSES, found);
+    }
+    validation_free(&validation);
+    return taken;
+}
+
+static void take_host(struct reading *reading, const struct message *answers)
+{
+    struct records found = {0};
+    bool denied = false;
+    bool taken = true;
+    for (size_t i = 0; taken && i < types_per_host(reading); i++) {
+        enum answer_kind kind = ANSWER_DATA;
+        taken = take_address_set(reading, &answers[i], &found, &kind);
+        denied |= kind == ANSWER_NO_NAME;
+    }
+    if (taken && denied && found.count > 0) {
+        /* One of the two is a replay, and believing the denial would delete glue. */
+        reading_fail(reading, REASON_BOGUS, "%s has an address and is also proven not to exist",
+                     NAME_TEXT(&answers->question.name));
+    } else if (taken) {
+        records_add_all(&reading->seen->records, &found);
+    }
+    records_free(&found);
+}
+
+static void take_addresses(struct reading *reading, const struct message *answers)
+{
+    for (size_t i = 0; i < reading->hosts.count && reading->seen->fault == REASON_NONE; i++) {
+        take_host(reading, &answers[i * types_per_host(reading)]);
+    }
+    if (reading->seen->fault == REASON_NONE) {
+        settle_doubts(reading);
+    }
+}
+
+void reading_ask_addresses(struct reading *reading)
+{
+    FOR_EACH (host, &reading->hosts) {
+        if (wanted_types(reading)->a) {
+            reading_ask(reading, host, TYPE_A, take_addresses);
+        }
+        if (wanted_types(reading)->aaaa) {
+            reading_ask(reading, host, TYPE_AAAA, take_addresses);
+        }
+    }
+    if (reading->questions.count == 0) {
+        reading_close(reading);
+    }
+}
+
+/* A referral is not signed. It only says whom to ask, and what they say is validated. */
+static void take_servers(struct reading *reading, const struct message *answers)
+{
+    const struct name *cut = &reading->descent.zone;
+    reading->step = STEP_DESCEND;
+    if ((answers->flags & FLAG_AA) && message_find(answers, SECTION_ANSWER, cut, TYPE_NS)) {
+        return;
+    }
+    FOR_EACH (rr, &answers->records) {
+        struct record record;
+        bool refers = rr->type == TYPE_NS ? name_equal(&rr->owner, cut)
+                                          : rr->type == TYPE_A || rr->type == TYPE_AAAA;
+        if (refers && reading->referral.count < (size_t)MAX_NS * MAX_HOST_ADDRESSES &&
+            rr_to_record(rr, &record)) {
+            records_add(&reading->referral, &record);
+        }
+    }
+    if (records_find(&reading->referral, cut, TYPE_NS).count == 0) {
+        reading_fail(reading, REASON_UNREACHABLE, "there is no referral to the zone %s",
+                     NAME_TEXT(cut));
+    }
+}
+
+/* Hands the doubtful hosts at or below the cut over to its zone. */
+static void plan_descent(struct reading *reading, const struct name *cut,
+                         const struct validation *ds)
+{
+    if (reading->plan->depth >= MAX_ZONE_DEPTH) {
+        reading_fail(reading, REASON_LIMIT, "%s lies more than %d zones below the child",
+                     NAME_TEXT(cut), MAX_ZONE_DEPTH);
+        return;
+    }
+    reading->descent = (struct plan){.purpose = READ_ADDRESSES,
+                                     .zone = *cut,
+                                     .types = *wanted_types(reading),
+                                     .allow_sha1 = reading->plan->allow_sha1,
+                                     .depth = reading->plan->depth + 1};
+    size_t kept = 0;
+    FOR_EACH (doubt, &reading->doubts) {
+        if (name_is_within(&doubt->host, cut)) {
+            names_add(&reading->descent.hosts, &doubt->host);
+        } else {
+            reading->doubts.items[kept++] = *doubt;
+        }
+    }
+    reading->doubts.count = kept;
+    if (reading_collect(reading, ds, MAX_DS_RECORDS, &reading->descent.ds)) {
+        reading_ask(reading, cut, TYPE_NS, take_servers);
+    }
+}
+
+static void take_cut(struct reading *reading, const struct message *answers);
+
+/* Asks for the DS set one label further from `above` toward the first doubtful host. */
+static void look_for_cut(struct reading *reading, const struct name *above)
+{
+    const struct doubt *doubt = &reading->doubts.items[0];
+    if (name_equal(above, &doubt->host)) {
+        reading_fail(reading, doubt->fault, "%s", doubt->cause.text);
+    } else if (++reading->cut_questions > MAX_CUT_QUESTIONS) {
+        reading_fail(reading, REASON_LIMIT, "finding the hosts' zones takes more than %d queries",
+                     MAX_CUT_QUESTIONS);
+    } else {
+        struct name next = name_suffix(&doubt->host, name_labels(above) + 1);
+        reading_ask(reading, &next, TYPE_DS, take_cut);
+    }
+}
+
+static void take_cut(struct reading *reading, const struct message *answers)
+{
+    const struct name *name = &answers->question.name;
+    const struct doubt *doubt = &reading->doubts.items[0];
+    struct validation validation;
+    if (reading_validate(reading, answers, &validation)) {
+        if (validation.kind == ANSWER_DATA) {
+            plan_descent(reading, name, &validation);
+        } else if (validation.unsigned_cut) {
+            reading_fail(reading, REASON_INSECURE, "the host %s is in the zone %s, which has no DS",
+                         NAME_TEXT(&doubt->host), NAME_TEXT(name));
+        } else {
+            look_for_cut(reading, name);
+        }
+    } else if (validation.fault == REASON_INSECURE || doubt->fault == REASON_UNREACHABLE) {
+        reading_fail(reading, validation.fault, "%s", validation.cause.text);
+    } else {
+        /* No cut excuses the host's own answer, so that is the one to report. */
+        reading_fail(reading, doubt->fault, "%s", doubt->cause.text);
+    }
+    validation_free(&validation);
+}
+
+static void settle_doubts(struct reading *reading)
+{
+    if (reading->doubts.count > 0) {
+        look_for_cut(reading, &reading->plan->zone);
+    } else {
+        reading_close(reading);
+    }
+}
+
+/* Those of the lower zone's servers that answer must agree, and one at least must answer. */
+static bool take_lower_addresses(struct reading *reading, const struct observations *lower)
+{
+    const struct name *zone = &reading->descent.zone;
+    const struct observation *good = NULL;
+    const struct observation *bad = NULL;
+    bool agree = true;
+    FOR_EACH (other, lower) {
+        if (other->fault == REASON_NONE) {
+            agree &= good == NULL || records_equal(&good->records, &other->records);
+            good = other;
+        } else if (bad == NULL || bad->fault == REASON_UNREACHABLE ||
+                   other->fault == REASON_BOGUS) {
+            bad = other;
+        }
+    }
+    if (bad != NULL && (good == NULL || bad->fault != REASON_UNREACHABLE)) {
+        return reading_fail(reading, bad->fault, "in the zone %s at %s, %s", NAME_TEXT(zone),
+                            SERVER_TEXT(bad), bad->cause);
+    }
+    if (good == NULL) {
+        return reading_fail(reading, REASON_UNREACHABLE, "the zone %s has no server to ask",
+                            NAME_TEXT(zone));
+    }
+    if (!agree) {
+        return reading_fail(reading, REASON_INCONSISTENT,
+                            "the servers of the zone %s differ in the hosts' addresses",
+                            NAME_TEXT(zone));
+    }
+    records_add_all(&reading->seen->records, &good->records);
+    return true;
+}
+
+void reading_take_descent(struct reading *reading, const struct observations *lower)
+{
+    bool taken = take_lower_addresses(reading, lower);
+    plan_free(&reading->descent);
+    records_free(&reading->referral);
+    if (taken) {
+        settle_doubts(reading);
+    }
+}
