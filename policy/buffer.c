@@ -35,15 +35,20 @@ void buffer_add_u32(struct buffer *buffer, uint32_t value)
     buffer_add_u16(buffer, (uint16_t)value);
 }
 
-void buffer_printf(struct buffer *buffer, const char *format, ...)
+void buffer_vprintf(struct buffer *buffer, const char *format, va_list arguments)
 {
     char *text = NULL;
-    va_list arguments;
-    va_start(arguments, format);
     int length = vasprintf(&text, format, arguments);
-    va_end(arguments);
     buffer_add(buffer, mem_checked(length < 0 ? NULL : text), (size_t)length);
     free(text);
+}
+
+void buffer_printf(struct buffer *buffer, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(buffer, format, arguments);
+    va_end(arguments);
 }
 
 const char *buffer_text(const struct buffer *buffer)

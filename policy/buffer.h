@@ -1,6 +1,7 @@
 /* A growable run of bytes, and big-endian numbers. */
 #pragma once
 
+#include <stdarg.h>
 #include <stdint.h>
 
 #include "policy/mem.h"
@@ -17,6 +18,8 @@ void buffer_add_u8(struct buffer *buffer, uint8_t value);
 void buffer_add_u16(struct buffer *buffer, uint16_t value);
 void buffer_add_u32(struct buffer *buffer, uint32_t value);
 void buffer_printf(struct buffer *buffer, const char *format, ...) PRINTF_LIKE(2);
+void buffer_vprintf(struct buffer *buffer, const char *format, va_list arguments)
+    __attribute__((format(printf, 2, 0)));
 
 /* The contents as a string, owned by the buffer. */
 const char *buffer_text(const struct buffer *buffer);

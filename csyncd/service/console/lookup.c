@@ -1,0 +1,156 @@
+/* The public pages. */
+#include <string.h>
+
+#include "csyncd/service/console/page.h"
+#include "csyncd/service/console/pages.h"
+#include "csyncd/service/console/parts.h"
+#include "csyncd/service/http/actions.h"
+#include "csyncd/service/statement.h"
+#include "csyncd/util/clock.h"
+#include "db/inventory.h"
+
+#define POLL_WAIT_SECONDS 15
+
+void page_home(struct request *request)
+{
+    const struct config *config = request->site->config;
+    const struct name *zone = config->parents.count > 0 ? &config->parents.items[0].zone : NULL;
+    struct buffer *out = page_open(request, "Look up a domain", "/");
+    HTML(out,
+         "<section class=\"hero\"><h1>Did the parent take my change?</h1>"
+         "<p>See what happened when a domain's CSYNC record was last checked, and why.</p>"
+         "<form class=\"search\" action=\"/child\"><input name=\"name\" aria-label=\"Domain name\" "
+         "placeholder=\"shop.%s\" required autofocus autocapitalize=\"none\" spellcheck=\"false\">"
+         "<button class=\"primary\">Look up</button></form>",
+         zone != NULL && name_labels(zone) > 0 ? name_format_dotless(zone).text : "example");
+    if (!config->http.public_results && request->token.role == ROLE_NONE) {
+        HTML(out, "<p class=\"quiet\">Results are shown after you <a href=\"/sign-in\">sign in</a>."
+                  "</p>");
+    }
+    HTML(out,
+         "</section><div class=\"steps\">"
+         "<section class=\"card\"><h3>1. Edit your zone</h3><p>Put the NS records and addresses "
+         "that you want in your signed zone, on the old name servers and the new.</p></section>"
+         "<section class=\"card\"><h3>2. Publish a CSYNC record</h3><p>At the apex, "
+         "<code>CSYNC 0 1 A NS AAAA</code> asks the parent to copy them at once.</p></section>"
+         "<section class=\"card\"><h3>3. The parent follows</h3><p>It checks every %s, or when you "
+         "ask. The <a href=\"/policy\">policy</a> has the rules.</p></section></div>",
+         DURATION_TEXT(config->scan.interval));
+    page_close(request);
+}
+
+/* A quiet result holds no records, so the parent's come from the inventory. */
+static void add_parent_records(struct db *db, const struct db_child *child, json_t *result)
+{
+    struct db_parent parent;
+    struct delegation delegation;
+    if (json_object_get(result, "before") == NULL && db_parent_by_id(db, child->parent, &parent) &&
+        db_inventory_delegation(db, &parent, &child->name, &delegation)) {
+        struct records referral = delegation_referral(&child->name, &delegation.records);
+        json_object_set_new(result, "before", json_records(&referral, true));
+        records_free(&referral);
+        delegation_free(&delegation);
+    }
+}
+
+static void write_child_heading(struct request *request, const struct db_child *child,
+                                const json_t *result)
+{
+    struct buffer *out = &request->body;
+    HTML(out, "<div class=\"heading\"><div><h1 class=\"name\">%s</h1><p class=\"quiet\">Last poll ",
+         NAME_TEXT(&child->name));
+    part_time(out, json_text(result, "time"));
+    HTML(out, " · next ");
+    part_time(out, TIME_TEXT(child->next_poll / MS_PER_SECOND));
+    HTML(out, "</p></div><div class=\"buttons\">");
+    bool is_own = may_act_for(request, &child->name);
+    if (is_own && child->outcome == OUTCOME_PENDING) {
+        HTML(out, "<a class=\"button\" href=\"/pending\">Review</a>");
+    }
+    if (is_own || is_staff(request)) {
+        char *encoded = url_encode(NAME_TEXT(&child->name));
+        HTML(out, "<a class=\"button\" href=\"/audit?child=%s\">History</a>", encoded);
+        free(encoded);
+    }
+    if (may_poll(request, &child->name)) {
+        HTML(out,
+             "<form method=\"post\" action=\"/child\">"
+             "<input type=\"hidden\" name=\"name\" value=\"%s\">",
+             NAME_TEXT(&child->name));
+        page_form_proof(request);
+        HTML(out, "<button class=\"primary\" id=\"poll\">Poll now</button></form>");
+    }
+    HTML(out, "</div></div>");
+}
+
+void page_child(struct request *request)
+{
+    struct name name;
+    struct db_child child;
+    json_t *result = action_parse_name(request, request_field(request, "name"), &name)
+                         ? action_result(request, &name, &child)
+                         : NULL;
+    if (result == NULL) {
+        return;
+    }
+    add_parent_records(request_db(request), &child, result);
+    struct buffer *out = page_open(request, NAME_TEXT(&name), "/");
+    write_child_heading(request, &child, result);
+    const char *poll = request_field(request, "poll");
+    if (poll != NULL) {
+        HTML(out, "<p class=\"notice\" role=\"status\">%s</p>",
+             strcmp(poll, "done") == 0
+                 ? "The poll has finished."
+                 : "The poll is under way. Load this page again in a moment for its result.");
+    }
+    part_verdict(out, result);
+    part_sides(out, result);
+    part_servers(out, result);
+    page_close(request);
+    json_decref(result);
+}
+
+void form_poll(struct request *request)
+{
+    struct name child;
+    json_t *result = NULL;
+    if (action_parse_name(request, request_field(request, "name"), &child) &&
+        action_poll(request, &child, POLL_WAIT_SECONDS, &result)) {
+        char *encoded = url_encode(NAME_TEXT(&child));
+        char *path = mem_format("/child?name=%s&poll=%s", encoded, result ? "done" : "queued");
+        page_redirect(request, path);
+        free(path);
+        free(encoded);
+        json_decref(result);
+    }
+}
+
+static void write_statement(struct buffer *out, const json_t *statement)
+{
+    HTML(out, "<section class=\"card\"><h2 class=\"name\">%s</h2><dl>",
+         json_text(statement, "parent"));
+    const json_t *topics = json_object_get(statement, "statement");
+    for (size_t i = 0; i < json_array_size(topics); i++) {
+        const json_t *topic = json_array_get(topics, i);
+        HTML(out, "<dt>%s</dt><dd>%s</dd>", json_text(topic, "topic"), json_text(topic, "text"));
+    }
+    const char *dsync = json_text(json_object_get(statement, "dsync"), "record");
+    if (dsync != NULL) {
+        HTML(out, "<dt>DSYNC record</dt><dd class=\"name\">%s</dd>", dsync);
+    }
+    HTML(out, "</dl></section>");
+}
+
+void page_policy(struct request *request)
+{
+    const struct config *config = request->site->config;
+    struct buffer *out = page_open(request, "Policy", "/policy");
+    HTML(out, "<div class=\"heading\"><div><h1>Policy</h1><p class=\"quiet\">How CSYNC records are "
+              "processed here (RFC 7477, section 4.4)</p></div></div>");
+    FOR_EACH (parent, &config->parents) {
+        json_t *statement = statement_of(config, parent);
+        write_statement(out, statement);
+        json_decref(statement);
+    }
+    page_close(request);
+}

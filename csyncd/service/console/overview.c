@@ -1,0 +1,142 @@
+/* The first page after signing in: the whole service for staff, and its children for a token. */
+#include "csyncd/service/console/chart.h"
+#include "csyncd/service/console/page.h"
+#include "csyncd/service/console/pages.h"
+#include "csyncd/service/console/parts.h"
+#include "csyncd/service/http/actions.h"
+#include "csyncd/util/clock.h"
+#include "db/parents.h"
+
+#define MAX_CHILDREN_SHOWN 500
+
+static void write_figure(struct buffer *out, const char *label, int64_t count, const char *path)
+{
+    if (path != NULL) {
+        HTML(out, "<a class=\"card figure\" href=\"%s\"><b>", path);
+        part_count(out, count);
+        HTML(out, "</b>%s</a>", label);
+    } else {
+        HTML(out, "<div class=\"card figure\"><b>");
+        part_count(out, count);
+        HTML(out, "</b>%s</div>", label);
+    }
+}
+
+static void write_sweep(struct buffer *out, const struct site *site, int64_t children, int64_t due)
+{
+    int64_t done = children > due ? children - due : 0;
+    HTML(out,
+         "<section class=\"card\"><h3>Sweep</h3><progress aria-label=\"Sweep\" max=\"%" PRId64
+         "\" value=\"%" PRId64 "\"></progress><p class=\"quiet\" id=\"sweep\">",
+         children > 0 ? children : 1, done);
+    part_count(out, done);
+    HTML(out, " of ");
+    part_count(out, children);
+    HTML(out, " children are on schedule, and ");
+    part_count(out, due);
+    HTML(out, " are due. Each is polled every %s.</p></section>",
+         DURATION_TEXT(site->config->scan.interval));
+}
+
+static void write_parent(struct buffer *out, struct db *db, const struct parent_config *config)
+{
+    struct db_parent parent;
+    db_parent_find(db, &config->zone, &parent);
+    HTML(out, "<tr><td class=\"name\">%s</td><td data-label=\"Children\">",
+         NAME_TEXT(&config->zone));
+    part_count(out, parent.children);
+    HTML(out, "</td><td>%s → %s</td><td data-label=\"Read\">", source_kind_name(config->source),
+         backend_kind_name(config->backend));
+    part_time(out,
+              parent.refreshed_at != 0 ? TIME_TEXT(parent.refreshed_at / MS_PER_SECOND) : NULL);
+    if (parent.error[0] != '\0') {
+        HTML(out, "</td><td class=\"wide fault\">%s</td></tr>", parent.error);
+    } else {
+        HTML(out, "</td><td class=\"wide quiet\">%s</td></tr>",
+             parent.refreshed_at != 0 ? "up to date" : "being read");
+    }
+}
+
+static void write_service(struct request *request)
+{
+    struct buffer *out = &request->body;
+    const struct site *site = request->site;
+    struct db *db = request_db(request);
+    int64_t now = clock_wall_ms();
+    int64_t children = 0;
+    int64_t changes = 0;
+    FOR_EACH (config, &site->config->parents) {
+        struct db_parent parent;
+        db_parent_find(db, &config->zone, &parent);
+        children += parent.children;
+        changes += db_parent_changes_last_hour(db, parent.id, now);
+    }
+    HTML(out, "<div class=\"figures\">");
+    write_figure(out, "delegations", children, NULL);
+    write_figure(out, "waiting for approval", db_proposals_count_waiting(db), "/pending");
+    write_figure(out, "changed in the last hour", changes, "/audit?outcome=applied");
+    write_figure(out, "being polled now", site->stats->polls_in_flight, NULL);
+    HTML(out, "</div>");
+    write_sweep(out, site, children, db_children_count_due(db, now));
+
+    bool by_day = request_field(request, "days") != NULL;
+    HTML(out,
+         "<section class=\"card\"><div class=\"heading\"><h3>Results</h3><nav class=\"switch\">"
+         "<a href=\"/overview\" aria-current=\"%s\">48 hours</a>"
+         "<a href=\"/overview?days=30\" aria-current=\"%s\">30 days</a></nav></div>",
+         by_day ? "false" : "page", by_day ? "page" : "false");
+    chart_write(out, db, by_day);
+    HTML(out, "</section><section class=\"card\"><h3>Parents</h3><table class=\"list\"><thead><tr>"
+              "<th>Zone</th><th>Children</th><th>Source → backend</th><th>Last read</th>"
+              "<th>State</th></tr></thead><tbody>");
+    FOR_EACH (config, &site->config->parents) {
+        write_parent(out, db, config);
+    }
+    HTML(out, "</tbody></table></section>");
+}
+
+static void write_own_child(struct buffer *out, struct db *db, const struct db_child *child)
+{
+    json_t *result = result_load(db, child);
+    HTML(out, "<tr><td>");
+    part_child(out, NAME_TEXT(&child->name));
+    HTML(out, "</td><td>");
+    part_badge(out, result);
+    HTML(out, "</td><td class=\"quiet\">");
+    part_time(out, json_text(result, "time"));
+    HTML(out, "</td></tr>");
+    json_decref(result);
+}
+
+static void write_own_children(struct request *request)
+{
+    struct buffer *out = &request->body;
+    struct db *db = request_db(request);
+    struct names names = db_token_children(db, request->token.id);
+    HTML(out, "<section class=\"card\"><h3>Your domains</h3><table class=\"list\"><thead><tr>"
+              "<th>Domain</th><th>Last result</th><th>Polled</th></tr></thead><tbody>");
+    for (size_t i = 0; i < names.count && i < MAX_CHILDREN_SHOWN; i++) {
+        struct db_child child;
+        if (trigger_find_child(db, request->site->config, &names.items[i], &child)) {
+            write_own_child(out, db, &child);
+        }
+    }
+    HTML(out, "</tbody></table>");
+    if (names.count == 0) {
+        HTML(out, "<p class=\"quiet\">This token's domains have all left the parent.</p>");
+    } else if (names.count > MAX_CHILDREN_SHOWN) {
+        HTML(out,
+             "<p class=\"quiet\">These are the first %d. <a href=\"/\">Look up</a> others.</p>",
+             MAX_CHILDREN_SHOWN);
+    }
+    HTML(out, "</section>");
+    names_free(&names);
+}
+
+void page_overview(struct request *request)
+{
+    HTML(page_open(request, "Overview", "/overview"),
+         "<div class=\"heading\"><h1>Overview</h1></div>");
+    (is_staff(request) ? write_service : write_own_children)(request);
+    page_close(request);
+}

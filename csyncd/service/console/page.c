@@ -1,0 +1,107 @@
+#include "csyncd/service/console/page.h"
+
+#include <string.h>
+
+#include "csyncd/service/console/pages.h"
+#include "csyncd/service/console/session.h"
+#include "policy/embed.h"
+
+EMBED(asset_style, "csyncd/service/assets/console.css");
+EMBED(asset_icon, "csyncd/service/assets/icon.svg");
+
+static const struct {
+    const char *path;
+    const char *label;
+    bool needs_token;
+} TABS[] = {
+    {"/overview", "Overview", true}, {"/pending", "Approvals", true}, {"/audit", "Audit log", true},
+    {"/", "Look up", false},         {"/policy", "Policy", false},
+};
+
+static void write_account(struct request *request)
+{
+    const struct db_token *token = &request->token;
+    if (token->role == ROLE_NONE) {
+        HTML(&request->body, "<a class=\"account\" href=\"/sign-in\">Sign in</a>");
+        return;
+    }
+    HTML(&request->body,
+         "<form class=\"account\" method=\"post\" action=\"/sign-out\"><span>%s%s%s</span>",
+         token->label, token->label[0] != '\0' ? " · " : "", role_name(token->role));
+    page_form_proof(request);
+    HTML(&request->body, "<button>Sign out</button></form>");
+}
+
+struct buffer *page_open(struct request *request, const char *title, const char *tab)
+{
+    struct buffer *out = &request->body;
+    request->content_type = "text/html; charset=utf-8";
+    buffer_clear(out);
+    HTML(out,
+         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">"
+         "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">"
+         "<title>%s · csyncd</title><link rel=\"stylesheet\" href=\"/assets/console.css\">"
+         "<link rel=\"icon\" href=\"/assets/icon.svg\"></head>\n<body><header><div>"
+         "<a class=\"brand\" href=\"/\"><img src=\"/assets/icon.svg\" alt=\"\">csyncd</a><nav>",
+         title);
+    for (size_t i = 0; i < COUNT_OF(TABS); i++) {
+        if (!TABS[i].needs_token || request->token.role != ROLE_NONE) {
+            HTML(out, "<a href=\"%s\" aria-current=\"%s\">%s</a>", TABS[i].path,
+                 tab != NULL && strcmp(tab, TABS[i].path) == 0 ? "page" : "false", TABS[i].label);
+        }
+    }
+    HTML(out, "</nav>");
+    write_account(request);
+    HTML(out, "</div></header>\n<main>\n");
+    return out;
+}
+
+void page_close(struct request *request)
+{
+    HTML(&request->body,
+         "\n</main><footer>Child-to-parent synchronisation, RFC 7477 · "
+         "<a href=\"/openapi.json\">API</a> · Times are UTC</footer></body></html>\n");
+}
+
+void page_form_proof(struct request *request)
+{
+    HTML(&request->body, "<input type=\"hidden\" name=\"proof\" value=\"%s\">",
+         session_proof(request).text);
+}
+
+void page_button(struct request *request, const char *path, int64_t id, const char *verb,
+                 const char *style, const char *label)
+{
+    HTML(&request->body, "<form method=\"post\" action=\"%s/%" PRId64 "/%s\">", path, id, verb);
+    page_form_proof(request);
+    HTML(&request->body, "<button class=\"%s\">%s</button></form>", style, label);
+}
+
+void page_redirect(struct request *request, const char *path)
+{
+    request->status = MHD_HTTP_SEE_OTHER;
+    reply_header(request, "Location", "%s", path);
+}
+
+void page_refusal(struct request *request)
+{
+    const char *title = request->status == MHD_HTTP_UNAUTHORIZED
+                            ? "Please sign in"
+                            : MHD_get_reason_phrase_for(request->status);
+    HTML(page_open(request, title, NULL),
+         "<section class=\"card narrow\"><h1>%s</h1><p role=\"alert\">Sorry: %s.</p>"
+         "<p><a href=\"/\">Look up a domain</a></p></section>",
+         title, request->refusal.text);
+    page_close(request);
+}
+
+void page_asset(struct request *request)
+{
+    if (strcmp(request->argument, "console.css") == 0) {
+        reply_text(request, "text/css; charset=utf-8", asset_style);
+    } else if (strcmp(request->argument, "icon.svg") == 0) {
+        reply_text(request, "image/svg+xml", asset_icon);
+    } else {
+        refuse(request, MHD_HTTP_NOT_FOUND, "there is nothing at this path");
+    }
+}

@@ -1,0 +1,212 @@
+#include "csyncd/service/console/parts.h"
+
+#include <string.h>
+
+void part_time(struct buffer *out, const char *time)
+{
+    char *shown = mem_string(time != NULL ? time : "never");
+    shown[strcspn(shown, "Z")] = '\0';
+    char *middle = strchr(shown, 'T');
+    if (middle != NULL) {
+        *middle = ' ';
+    }
+    HTML(out, "<time datetime=\"%s\">%s</time>", time, shown);
+    free(shown);
+}
+
+void part_count(struct buffer *out, int64_t count)
+{
+    if (count < 1000) {
+        HTML(out, "%" PRId64, count);
+        return;
+    }
+    part_count(out, count / 1000);
+    HTML(out, "&#8239;%d%d%d", (int)(count / 100 % 10), (int)(count / 10 % 10), (int)(count % 10));
+}
+
+void part_child(struct buffer *out, const char *child)
+{
+    if (child != NULL) {
+        char *encoded = url_encode(child);
+        HTML(out, "<a class=\"name\" href=\"/child?name=%s\">%s</a>", encoded, child);
+        free(encoded);
+    }
+}
+
+void part_badge(struct buffer *out, const json_t *result)
+{
+    const char *outcome = outcome_name(result_outcome(result));
+    const char *event = json_text(result, "event");
+    const char *reason = json_text(result, "reason");
+    HTML(out, "<span class=\"badge %s\">%s%s%s</span>", outcome,
+         outcome != NULL ? outcome
+         : event != NULL ? event
+                         : "not polled yet",
+         reason != NULL ? " / " : "", reason);
+}
+
+void part_verdict(struct buffer *out, const json_t *result)
+{
+    enum outcome outcome = result_outcome(result);
+    const char *meaning = outcome_meaning(outcome);
+    const char *detail = json_text(result, "detail");
+    HTML(out, "<section class=\"card verdict %s\">", outcome_name(outcome));
+    part_badge(out, result);
+    HTML(out, "<h2>%s</h2>", meaning != NULL ? meaning : detail);
+    if (meaning != NULL && detail != NULL && strcmp(meaning, detail) != 0) {
+        HTML(out, "<p>%s</p>", detail);
+    }
+    const json_t *notes = json_object_get(result, "notes");
+    for (size_t i = 0; i < json_array_size(notes); i++) {
+        HTML(out, "<p class=\"quiet\">%s</p>", json_string_value(json_array_get(notes, i)));
+    }
+    HTML(out, "</section>");
+}
+
+/* DS is left out, since csyncd never changes it. The caller frees the records. */
+static struct records records_in(const json_t *result, const char *key)
+{
+    struct records all = {0};
+    json_to_records(json_object_get(result, key), &all);
+    struct records records = records_without_type(&all, TYPE_DS);
+    records_free(&all);
+    return records;
+}
+
+static void write_record(struct buffer *out, const struct record *record, const char *style,
+                         const char *sign)
+{
+    HTML(out,
+         "<tr class=\"%s\"><td class=\"sign\">%s</td><td>%s</td><td class=\"type\">%s</td>"
+         "<td>%s</td></tr>",
+         style, sign, NAME_TEXT(&record->owner), TYPE_TEXT(record->type), RECORD_DATA_TEXT(record));
+}
+
+/* Those that `before` lacks are marked as added, and those that `after` lacks as removed. */
+static void write_marked(struct buffer *out, const struct records *shown,
+                         const struct records *before, const struct records *after)
+{
+    HTML(out, "<table class=\"records\">");
+    FOR_EACH (record, shown) {
+        if (!records_contain(before, record)) {
+            write_record(out, record, "added", "+");
+        } else if (!records_contain(after, record)) {
+            write_record(out, record, "removed", "−");
+        } else {
+            write_record(out, record, "kept", "");
+        }
+    }
+    HTML(out, "</table>");
+}
+
+void part_diff(struct buffer *out, const json_t *result)
+{
+    bool whole = json_object_get(result, "after") != NULL;
+    struct records before = records_in(result, whole ? "before" : "remove");
+    struct records after = records_in(result, whole ? "after" : "add");
+    struct records both = records_copy(&before);
+    records_add_all(&both, &after);
+    if (both.count > 0) {
+        write_marked(out, &both, &before, &after);
+    }
+    records_free(&before);
+    records_free(&after);
+    records_free(&both);
+}
+
+static const char *why_no_records(const json_t *result)
+{
+    switch (result_outcome(result)) {
+    case OUTCOME_NONE:
+    case OUTCOME_SKIPPED:
+        return "The child's servers were not asked.";
+    case OUTCOME_NO_CSYNC:
+        return "Without a CSYNC record, the child's records are not read.";
+    default:
+        return "The poll ended before any of the child's records were validated.";
+    }
+}
+
+/* A CSYNC record need not list every type, and what was not asked for is no difference. */
+static void add_types_not_read(struct records *child, const struct records *parent)
+{
+    static const uint16_t TYPES[] = {TYPE_NS, TYPE_A, TYPE_AAAA};
+    for (size_t i = 0; i < COUNT_OF(TYPES); i++) {
+        bool read = false;
+        FOR_EACH (record, child) {
+            read = read || record->type == TYPES[i];
+        }
+        FOR_EACH (record, parent) {
+            if (!read && record->type == TYPES[i]) {
+                records_add(child, record);
+            }
+        }
+    }
+}
+
+void part_sides(struct buffer *out, const json_t *result)
+{
+    if (json_object_get(result, "before") == NULL) {
+        return;
+    }
+    bool is_change = json_object_get(result, "after") != NULL;
+    struct records parent = records_in(result, "before");
+    struct records child = records_in(result, is_change ? "after" : "child_records");
+    struct records compared = records_copy(&child);
+    if (!is_change) {
+        add_types_not_read(&compared, &parent);
+    }
+    bool applied = result_outcome(result) == OUTCOME_APPLIED;
+    HTML(out, "<div class=\"sides\"><section class=\"card\" id=\"parent\"><h3>%s</h3>",
+         applied ? "The parent had" : "The parent has");
+    write_marked(out, &parent, &parent, &compared);
+    HTML(out, "</section><section class=\"card\" id=\"child\"><h3>%s</h3>",
+         applied     ? "The child asked for, and the parent now has"
+         : is_change ? "The child asks for"
+                     : "The child has");
+    if (child.count > 0) {
+        write_marked(out, &child, &parent, &child);
+    } else {
+        HTML(out, "<p class=\"quiet\">%s</p>", why_no_records(result));
+    }
+    HTML(out, "</section></div>");
+    records_free(&parent);
+    records_free(&child);
+    records_free(&compared);
+}
+
+static void write_server(struct buffer *out, const json_t *server)
+{
+    bool hidden = json_is_true(json_object_get(server, "hidden_primary"));
+    HTML(out, "<tr><td class=\"name\">%s</td><td class=\"name\">%s</td><td data-label=\"Serial\">",
+         hidden ? "hidden primary" : json_text(server, "name"), json_text(server, "address"));
+    if (json_is_integer(json_object_get(server, "soa_serial"))) {
+        HTML(out, "%" PRId64, json_number(server, "soa_serial"));
+    }
+    const char *error = json_text(server, "error");
+    HTML(out,
+         "</td><td class=\"name\" data-label=\"CSYNC\">%s</td><td class=\"wide %s\">%s</td></tr>",
+         json_text(server, "csync"), error != NULL ? "fault" : "quiet",
+         error != NULL ? error : "answered");
+}
+
+static void write_servers(struct buffer *out, const char *title, const json_t *servers)
+{
+    if (json_array_size(servers) == 0) {
+        return;
+    }
+    HTML(out,
+         "<section class=\"card\"><h3>%s</h3><table class=\"list\"><thead><tr><th>Server</th>"
+         "<th>Address</th><th>Serial</th><th>CSYNC</th><th>Result</th></tr></thead><tbody>",
+         title);
+    for (size_t i = 0; i < json_array_size(servers); i++) {
+        write_server(out, json_array_get(servers, i));
+    }
+    HTML(out, "</tbody></table></section>");
+}
+
+void part_servers(struct buffer *out, const json_t *result)
+{
+    write_servers(out, "Servers asked", json_object_get(result, "servers"));
+    write_servers(out, "New servers tried", json_object_get(result, "new_servers"));
+}

@@ -1,0 +1,251 @@
+#include "csyncd/service/http/request.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+#include "csyncd/report/json.h"
+#include "csyncd/service/http/connections.h"
+#include "csyncd/util/clock.h"
+#include "csyncd/util/textfile.h"
+
+#define MAX_DIGITS 18
+#define WRITE_PATIENCE_MS 5000
+#define WRITE_PAUSE_MS 10
+
+static void fields_free(struct fields *fields)
+{
+    FOR_EACH (field, fields) {
+        free(field->name);
+        secret_free(field->value);
+    }
+    free(fields->items);
+    *fields = (struct fields){0};
+}
+
+void request_free(struct request *request)
+{
+    buffer_free(&request->upload);
+    fields_free(&request->fields);
+    secret_free(request->argument);
+    fields_free(&request->headers);
+    buffer_free(&request->body);
+    free(request);
+}
+
+const char *request_header(const struct request *request, const char *name)
+{
+    return MHD_lookup_connection_value(request->link, MHD_HEADER_KIND, name);
+}
+
+static enum MHD_Result join_forwarded(void *context, enum MHD_ValueKind kind, const char *name,
+                                      const char *value)
+{
+    (void)kind;
+    if (strcasecmp(name, "X-Forwarded-For") == 0) {
+        buffer_printf(context, ",%s", value);
+    }
+    return MHD_YES;
+}
+
+struct address request_source(const struct request *request)
+{
+    const struct sockaddr *peer =
+        MHD_get_connection_info(request->link, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr;
+    struct endpoint source = endpoint_from_socket(peer);
+    struct buffer hops = {0};
+    MHD_get_connection_values(request->link, MHD_HEADER_KIND, join_forwarded, &hops);
+    /* Each proxy appends its peer, so all that is left of the first stranger is hearsay. */
+    char *comma = NULL;
+    struct endpoint hop;
+    while (is_trusted_proxy(&request->site->config->http, &source.address) &&
+           (comma = strrchr(buffer_text(&hops), ',')) != NULL &&
+           endpoint_parse(&hop, text_trim(comma + 1), 1)) {
+        *comma = '\0';
+        struct sockaddr_storage unmapped;
+        endpoint_to_socket(&hop, &unmapped);
+        source = endpoint_from_socket((struct sockaddr *)&unmapped);
+    }
+    buffer_free(&hops);
+    return source.address;
+}
+
+static bool decode(struct request *request, char *text)
+{
+    size_t length = MHD_http_unescape(text);
+    return length == strlen(text) ||
+           refuse(request, MHD_HTTP_BAD_REQUEST, "the request holds an encoded NUL");
+}
+
+static bool add_field(struct request *request, const char *name, const char *value)
+{
+    if (request->fields.count == MAX_FIELDS) {
+        return refuse(request, MHD_HTTP_BAD_REQUEST, "there are more than %d parameters",
+                      MAX_FIELDS);
+    }
+    struct field *field = LIST_ADD(&request->fields);
+    *field = (struct field){mem_string(name), mem_string(value != NULL ? value : "")};
+    return decode(request, field->name) && decode(request, field->value);
+}
+
+static enum MHD_Result add_query_field(void *context, enum MHD_ValueKind kind, const char *name,
+                                       const char *value)
+{
+    (void)kind;
+    return add_field(context, name, value) ? MHD_YES : MHD_NO;
+}
+
+bool request_read_query(struct request *request)
+{
+    MHD_get_connection_values(request->link, MHD_GET_ARGUMENT_KIND, add_query_field, request);
+    return request->refusal.text[0] == '\0';
+}
+
+bool request_read_form(struct request *request)
+{
+    char *rest = (char *)request->upload.data;
+    for (char *plus = rest; plus != NULL && (plus = strchr(plus, '+')) != NULL;) {
+        *plus = ' ';
+    }
+    while (rest != NULL) {
+        char *value = strsep(&rest, "&");
+        const char *name = strsep(&value, "=");
+        if (!add_field(request, name, value)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool request_set_argument(struct request *request, const char *encoded, size_t length)
+{
+    request->argument = mem_format("%.*s", (int)length, encoded);
+    return decode(request, request->argument);
+}
+
+const char *request_field(const struct request *request, const char *name)
+{
+    FOR_EACH (field, &request->fields) {
+        if (strcmp(field->name, name) == 0 && field->value[0] != '\0') {
+            return field->value;
+        }
+    }
+    return NULL;
+}
+
+static bool parse_number(const char *text, int64_t *number)
+{
+    size_t digits = strspn(text, "0123456789");
+    if (digits == 0 || digits > MAX_DIGITS || text[digits] != '\0') {
+        return false;
+    }
+    *number = strtoll(text, NULL, 10);
+    return true;
+}
+
+bool request_number(struct request *request, const char *name, int64_t *number)
+{
+    const char *text = request_field(request, name);
+    return text == NULL || parse_number(text, number) ||
+           refuse(request, MHD_HTTP_BAD_REQUEST, "%s must be a whole number, not \"%s\"", name,
+                  text);
+}
+
+int64_t request_id(const struct request *request)
+{
+    int64_t id = 0;
+    return parse_number(request->argument, &id) ? id : 0;
+}
+
+struct db *request_db(struct request *request)
+{
+    if (request->db == NULL) {
+        request->db = db_pool_take(request->site->pool);
+        db_begin(request->db, DB_READ);
+    }
+    return request->db;
+}
+
+struct db *request_db_for_writing(struct request *request)
+{
+    struct db *db = request_db(request);
+    int64_t deadline = clock_steady_ms() + WRITE_PATIENCE_MS;
+    do {
+        db_rollback(db);
+        db_begin(db, DB_WRITE);
+    } while (db_failed(db) && clock_steady_ms() < deadline &&
+             cancel_wait(&request->site->stopping, -1, 0, clock_steady_ms() + WRITE_PAUSE_MS) !=
+                 WAIT_CANCELLED);
+    return db;
+}
+
+bool request_commit(struct request *request)
+{
+    if (request->db == NULL) {
+        return true;
+    }
+    bool committed = db_commit(request->db);
+    if (!committed) {
+        log_warning("an HTTP request failed: %s", db_error(request->db));
+        fields_free(&request->headers);
+        refuse(request, MHD_HTTP_SERVICE_UNAVAILABLE,
+               "the database is not available, and nothing was changed; try again later");
+    }
+    db_pool_return(request->site->pool, request->db);
+    request->db = NULL;
+    return committed;
+}
+
+bool refuse(struct request *request, unsigned status, const char *format, ...)
+{
+    char cause[MAX_ERROR];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof(cause), format, arguments);
+    va_end(arguments);
+    request->status = status;
+    return error_set(&request->refusal, "%s", cause);
+}
+
+void reply_header(struct request *request, const char *name, const char *format, ...)
+{
+    struct buffer value = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(&value, format, arguments);
+    va_end(arguments);
+    *LIST_ADD(&request->headers) = (struct field){mem_string(name), (char *)value.data};
+}
+
+void reply_text(struct request *request, const char *content_type, const char *text)
+{
+    request->content_type = content_type;
+    buffer_clear(&request->body);
+    buffer_add(&request->body, text, strlen(text));
+}
+
+void reply_json(struct request *request, unsigned status, json_t *document)
+{
+    if (document == NULL) {
+        return;
+    }
+    char *text = json_encode(document);
+    request->status = status;
+    reply_text(request, "application/json", text);
+    buffer_add_u8(&request->body, '\n');
+    free(text);
+    json_decref(document);
+}
+
+void reply_problem(struct request *request)
+{
+    reply_json(request, request->status,
+               json_pack("{ss ss si so}", "type", "about:blank", "title",
+                         MHD_get_reason_phrase_for(request->status), "status", (int)request->status,
+                         "detail", json_printable(request->refusal.text)));
+    request->content_type = "application/problem+json";
+    if (request->status == MHD_HTTP_UNAUTHORIZED) {
+        reply_header(request, "WWW-Authenticate", "Bearer realm=\"csyncd\"");
+    }
+}

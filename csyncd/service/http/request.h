@@ -1,0 +1,97 @@
+/* One HTTP request and its reply, as the handlers of the API and the console see them. */
+#pragma once
+
+#include <microhttpd.h>
+
+#include "csyncd/service/http/db_pool.h"
+#include "csyncd/service/secret.h"
+#include "csyncd/service/trigger.h"
+#include "csyncd/util/cancel.h"
+#include "db/tokens.h"
+
+#define MAX_BODY_SIZE 4096
+#define MAX_FIELDS 16
+
+/* What all requests share. */
+struct site {
+    const struct config *config;
+    const struct engine_stats *stats;
+    struct db_pool *pool;
+    struct trigger_gate gate;
+    struct cancel stopping;
+    _Atomic int64_t waiters;
+};
+
+struct field {
+    char *name;
+    char *value;
+};
+
+struct fields {
+    struct field *items;
+    size_t count;
+};
+
+/* It owns its strings, lists and buffers. */
+struct request {
+    struct site *site;
+    struct MHD_Connection *link;
+    struct buffer upload;
+    bool upload_too_large;
+    struct fields fields;  /* of the query and the form */
+    char *argument;        /* the part of the path that the route leaves open */
+    struct db_token token; /* of ROLE_NONE for a stranger */
+    struct secret cookie;  /* the console's; empty if there is none */
+    struct db *db;         /* see request_db */
+
+    unsigned status;
+    struct error refusal; /* if not empty, it takes the place of the body */
+    const char *content_type;
+    struct fields headers;
+    struct buffer body;
+};
+
+void request_free(struct request *request);
+
+/* NULL if it is missing. */
+const char *request_header(const struct request *request, const char *name);
+
+/* The client's address, which a trusted proxy may have passed on. */
+struct address request_source(const struct request *request);
+
+/* These decode what they take, and refuse the request if they fail. */
+bool request_read_query(struct request *request);
+bool request_read_form(struct request *request);
+bool request_set_argument(struct request *request, const char *encoded, size_t length);
+
+/* NULL if it is missing or empty. */
+const char *request_field(const struct request *request, const char *name);
+
+/* Leaves *number as it is if the field is missing. Refuses what is not a whole number. */
+bool request_number(struct request *request, const char *name, int64_t *number);
+
+/* The argument as an id, or 0, which nothing has. */
+int64_t request_id(const struct request *request);
+
+/* A connection in a transaction, which lasts until request_commit. */
+struct db *request_db(struct request *request);
+
+/* Starts the transaction afresh for writing. Only for those who have shown a credential, since
+ * writers hold up the engine. */
+struct db *request_db_for_writing(struct request *request);
+
+/* Called before the reply is sent, if not earlier. A failure replaces the reply with a refusal. */
+bool request_commit(struct request *request);
+
+/* The cause is a phrase, like an error's. Returns false. */
+bool refuse(struct request *request, unsigned status, const char *format, ...) PRINTF_LIKE(3);
+
+void reply_header(struct request *request, const char *name, const char *format, ...)
+    PRINTF_LIKE(3);
+void reply_text(struct request *request, const char *content_type, const char *text);
+
+/* Takes the reference. NULL, which follows a refusal, changes nothing. */
+void reply_json(struct request *request, unsigned status, json_t *document);
+
+/* Writes the refusal as a problem document (RFC 9457). */
+void reply_problem(struct request *request);

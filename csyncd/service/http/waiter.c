@@ -1,0 +1,69 @@
+#include "csyncd/service/http/waiter.h"
+
+#include <pthread.h>
+
+#include "csyncd/util/clock.h"
+
+#define SLICE_MS 50
+#define NS_PER_MS 1000000
+
+struct waiter {
+    struct site *site; /* only for the request's side: the engine's may outlast it */
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    bool answered;
+    bool abandoned;
+    json_t *result;
+};
+
+struct waiter *waiter_new(struct site *site)
+{
+    if (++site->waiters > site->config->http.max_connections / 2) {
+        site->waiters--;
+        return NULL;
+    }
+    struct waiter *waiter = mem_alloc(sizeof(*waiter));
+    waiter->site = site;
+    pthread_mutex_init(&waiter->lock, NULL);
+    pthread_cond_init(&waiter->changed, NULL);
+    return waiter;
+}
+
+static void unlock_or_free(struct waiter *waiter, bool is_last)
+{
+    pthread_mutex_unlock(&waiter->lock);
+    if (is_last) {
+        pthread_cond_destroy(&waiter->changed);
+        pthread_mutex_destroy(&waiter->lock);
+        free(waiter);
+    }
+}
+
+void waiter_answer(void *context, const json_t *result)
+{
+    struct waiter *waiter = context;
+    pthread_mutex_lock(&waiter->lock);
+    waiter->answered = true;
+    waiter->result = waiter->abandoned ? NULL : json_deep_copy(result);
+    pthread_cond_signal(&waiter->changed);
+    unlock_or_free(waiter, waiter->abandoned);
+}
+
+bool waiter_wait(struct waiter *waiter, int64_t milliseconds, json_t **result)
+{
+    int64_t deadline = clock_steady_ms() + milliseconds;
+    pthread_mutex_lock(&waiter->lock);
+    while (!waiter->answered && !cancel_raised(&waiter->site->stopping) &&
+           clock_steady_ms() < deadline) {
+        int64_t until = clock_steady_ms() + SLICE_MS;
+        pthread_cond_clockwait(
+            &waiter->changed, &waiter->lock, CLOCK_MONOTONIC,
+            &(struct timespec){until / MS_PER_SECOND, until % MS_PER_SECOND * NS_PER_MS});
+    }
+    bool answered = waiter->answered;
+    *result = waiter->result;
+    waiter->abandoned = true;
+    waiter->site->waiters--;
+    unlock_or_free(waiter, answered);
+    return answered;
+}

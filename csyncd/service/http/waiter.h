@@ -1,0 +1,16 @@
+/* Carries a result from the engine's thread to a request that waits for it, or has given up. */
+#pragma once
+
+#include "csyncd/service/http/request.h"
+
+struct waiter;
+
+/* NULL if half of all connections wait already, so that the rest stay free for others. The waiter
+ * is freed once each of the two functions below has been called. */
+struct waiter *waiter_new(struct site *site);
+
+/* An engine_answer. */
+void waiter_answer(void *context, const json_t *result);
+
+/* Whether the answer came in time. If so, *result is a new reference to it, or NULL. */
+bool waiter_wait(struct waiter *waiter, int64_t milliseconds, json_t **result);
