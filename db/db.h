@@ -41,6 +41,9 @@ bool db_failed(const struct db *db);
 /* The last failure, with the file's name and the cause. */
 const char *db_error(const struct db *db);
 
+/* A count that grows with each row that this connection writes. */
+int64_t db_changes(const struct db *db);
+
 /* How long a writer waits for another. It starts at ten seconds. */
 void db_set_patience(struct db *db, int milliseconds);
 

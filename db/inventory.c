@@ -114,8 +114,9 @@ void db_inventory_count(struct db *db, const struct db_parent *parent, struct in
 }
 
 static void add_child(struct db *db, const struct db_parent *parent, const struct name *child,
-                      int64_t now)
+                      int64_t now, struct inventory_walk *walk)
 {
+    walk->gained++;
     sql_run(db,
             "INSERT INTO children (name, parent, next_poll) VALUES (?, ?, ?)"
             " ON CONFLICT DO UPDATE SET parent = excluded.parent, next_poll = excluded.next_poll",
@@ -144,16 +145,17 @@ void db_inventory_reconcile(struct db *db, const struct db_parent *parent,
     size_t next = 0;
     FOR_EACH (child, &known) {
         for (; next < present.count && name_compare(&present.items[next], child) < 0; next++) {
-            add_child(db, parent, &present.items[next], now);
+            add_child(db, parent, &present.items[next], now, walk);
         }
         if (next < present.count && name_equal(&present.items[next], child)) {
             next++;
         } else {
             db_child_forget(db, child);
+            walk->gained--;
         }
     }
     for (; !cut_short && next < present.count; next++) {
-        add_child(db, parent, &present.items[next], now);
+        add_child(db, parent, &present.items[next], now, walk);
     }
     if (cut_short) {
         walk->done = false;

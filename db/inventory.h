@@ -20,6 +20,7 @@ struct inventory_walk {
     struct name last; /* the last cut or DNAME passed; of size 0 before the first */
     bool done;
     int64_t children;
+    int64_t gained; /* by reconciling: children added less children forgotten */
 };
 
 /* Moves on by up to `limit` children. */

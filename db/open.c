@@ -200,6 +200,11 @@ const char *db_error(const struct db *db)
     return db->error;
 }
 
+int64_t db_changes(const struct db *db)
+{
+    return sqlite3_total_changes64(db->handle);
+}
+
 void db_set_patience(struct db *db, int milliseconds)
 {
     sqlite3_busy_timeout(db->handle, milliseconds);

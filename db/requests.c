@@ -48,8 +48,10 @@ void db_request_remove(struct db *db, int64_t id)
     sql_run(db, "DELETE FROM requests WHERE id = ?", "i", id);
 }
 
-void db_requests_expire(struct db *db, int64_t before)
+void db_requests_expire(struct db *db, int64_t now)
 {
-    sql_run(db, "DELETE FROM requests WHERE created_at < ? AND (answer IS NOT NULL OR revert != 0)",
-            "i", before);
+    sql_run(db,
+            "DELETE FROM requests WHERE ?1 - created_at >"
+            " iif(answer IS NOT NULL OR revert != 0, 600000, 604800000)",
+            "i", now);
 }

@@ -28,5 +28,6 @@ char *db_request_result(struct db *db, int64_t id);
 
 void db_request_remove(struct db *db, int64_t id);
 
-/* Removes answers, and reverts that nobody waits for any more, from before `before`. */
-void db_requests_expire(struct db *db, int64_t before);
+/* Removes answers and reverts after ten minutes, when nobody waits for them any more, and
+ * requests for a poll after a week. */
+void db_requests_expire(struct db *db, int64_t now);

@@ -38,7 +38,7 @@ static void note_answers(struct processed *processed, const struct observations 
 static void note_processed(const struct facts *facts, struct decision *decision)
 {
     struct processed *processed = &decision->processed;
-    processed->request = request_digest(first_answer(facts));
+    processed->request = request_digest(policy_first_answer(facts));
     note_answers(processed, &facts->polled);
     note_answers(processed, &facts->trials);
 
@@ -54,7 +54,7 @@ static void note_processed(const struct facts *facts, struct decision *decision)
 
 static bool csync_is_published(const struct facts *facts, struct verdict *verdict)
 {
-    if (!first_answer(facts)->has_csync) {
+    if (!policy_first_answer(facts)->has_csync) {
         verdict_set(verdict, OUTCOME_NO_CSYNC);
         return false;
     }
@@ -67,7 +67,7 @@ static bool serials_allow_request(const struct facts *facts, struct verdict *ver
     if (rule_serials_pass(facts, verdict)) {
         return true;
     }
-    if (csync_is_empty(&first_answer(facts)->csync)) {
+    if (csync_is_empty(&policy_first_answer(facts)->csync)) {
         verdict_set(verdict, OUTCOME_IN_SYNC);
     }
     return false;
@@ -75,7 +75,7 @@ static bool serials_allow_request(const struct facts *facts, struct verdict *ver
 
 static bool something_differs(const struct facts *facts, struct decision *decision)
 {
-    decision->change = delegation_change(&facts->delegation, first_answer(facts));
+    decision->change = delegation_change(&facts->delegation, policy_first_answer(facts));
     note_processed(facts, decision);
     if (change_is_empty(&decision->change)) {
         verdict_set(&decision->verdict, OUTCOME_IN_SYNC);

@@ -36,6 +36,9 @@ bool policy_admits(const struct delegation *delegation, struct verdict *verdict)
 
 void policy_decide(const struct facts *facts, struct decision *decision);
 
+/* The first answer without a fault, or NULL. Once the servers agree, it speaks for all. */
+const struct observation *policy_first_answer(const struct facts *facts);
+
 /* Whether a silent server is disregarded. */
 bool policy_leaves_out(const struct facts *facts, const struct observation *observation);
 

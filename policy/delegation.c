@@ -63,6 +63,24 @@ struct change delegation_change(const struct delegation *delegation,
     return change;
 }
 
+struct change delegation_undo(const struct delegation *delegation, const struct change *applied)
+{
+    const struct name *child = &delegation->child;
+    struct change undo = {*child, records_without_type(&applied->after, TYPE_DS),
+                          records_without_type(&applied->before, TYPE_DS)};
+    struct records ds = records_find(&delegation->records, child, TYPE_DS);
+    records_add_all(&undo.before, &ds);
+    records_add_all(&undo.after, &ds);
+    FOR_EACH (record, &applied->after) {
+        struct record naming = record_of_ns(child, &record->owner, 0);
+        if (record_is_address(record) && !records_contain(&applied->before, &naming) &&
+            names_contain(&delegation->shared_hosts, &record->owner)) {
+            records_add(&undo.after, record);
+        }
+    }
+    return undo;
+}
+
 bool delegation_satisfies(const struct delegation *delegation, const struct observation *answer)
 {
     if (answer->fault != REASON_NONE || !answer->has_csync) {

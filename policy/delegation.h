@@ -18,6 +18,10 @@ struct delegation {
 struct change delegation_change(const struct delegation *delegation,
                                 const struct observation *request);
 
+/* The change that undoes `applied`, on condition that the parent still shows it. Glue that others
+ * have come to rely on stays. The caller frees it. */
+struct change delegation_undo(const struct delegation *delegation, const struct change *applied);
+
 /* Whether this answer leaves the parent nothing to do. */
 bool delegation_satisfies(const struct delegation *delegation, const struct observation *answer);
 

@@ -11,9 +11,6 @@ bool rule_servers_agree_on_csync(const struct facts *facts, struct verdict *verd
 bool rule_serials_pass(const struct facts *facts, struct verdict *verdict);
 bool rule_servers_agree_on_data(const struct facts *facts, struct verdict *verdict);
 
-/* The first answer without a fault, or NULL. Once the rules above hold, it speaks for all. */
-const struct observation *first_answer(const struct facts *facts);
-
 /* rules_change.c: whether the delegation would still be good. */
 bool rule_ns_set_meets_policy(const struct facts *facts, struct decision *decision);
 bool rule_glue_is_public(const struct facts *facts, struct decision *decision);

@@ -29,14 +29,15 @@ bool rule_ns_set_meets_policy(const struct facts *facts, struct decision *decisi
         return verdict_stop(&decision->verdict, REASON_NS_POLICY,
                             "At %s, the child has %" PRId64 " NS record%s, and the parent takes "
                             "%" PRId64 " to %" PRId64,
-                            SERVER_TEXT(first_answer(facts)), count, count == 1 ? "" : "s",
+                            SERVER_TEXT(policy_first_answer(facts)), count, count == 1 ? "" : "s",
                             facts->settings.min_ns, facts->settings.max_ns);
     }
     FOR_EACH (record, &ns) {
         if (!name_is_host(&record->target)) {
             return verdict_stop(&decision->verdict, REASON_NS_POLICY,
                                 "At %s, the NS name %s is no host name (RFC 1123 §2.1)",
-                                SERVER_TEXT(first_answer(facts)), NAME_TEXT(&record->target));
+                                SERVER_TEXT(policy_first_answer(facts)),
+                                NAME_TEXT(&record->target));
         }
     }
     return true;
@@ -51,7 +52,7 @@ bool rule_glue_is_public(const struct facts *facts, struct decision *decision)
             policy_brings_in(&decision->change, &record->owner, &address)) {
             return verdict_stop(&decision->verdict, REASON_BAD_ADDRESS,
                                 "At %s, the host %s has the special-purpose address %s",
-                                SERVER_TEXT(first_answer(facts)), NAME_TEXT(&record->owner),
+                                SERVER_TEXT(policy_first_answer(facts)), NAME_TEXT(&record->owner),
                                 ADDRESS_TEXT(&address));
         }
     }

@@ -21,7 +21,7 @@ bool rule_not_rejected(const struct facts *facts, struct decision *decision)
     return !was_ruled(facts, &decision->change, false) ||
            verdict_stop(&decision->verdict, REASON_REJECTED,
                         "The change that %s asks for was offered for approval and rejected",
-                        SERVER_TEXT(first_answer(facts)));
+                        SERVER_TEXT(policy_first_answer(facts)));
 }
 
 /* With soaminimum, a higher serial in the record is how a child asks for the same thing again.
@@ -51,7 +51,7 @@ bool rule_has_consent(const struct facts *facts, struct decision *decision)
         return verdict_stop(verdict, REASON_PARENT_CHANGED, "%s",
                             reason_meaning(REASON_PARENT_CHANGED));
     }
-    if (!first_answer(facts)->csync.immediate) {
+    if (!policy_first_answer(facts)->csync.immediate) {
         return verdict_stop(verdict, REASON_APPROVAL_REQUIRED,
                             "The CSYNC record's immediate flag is clear, so the change waits");
     }

@@ -15,7 +15,7 @@ static bool stop_at(struct verdict *verdict, const struct observation *observati
                         observation->cause);
 }
 
-const struct observation *first_answer(const struct facts *facts)
+const struct observation *policy_first_answer(const struct facts *facts)
 {
     FOR_EACH (observation, &facts->polled) {
         if (observation->fault == REASON_NONE) {
@@ -27,7 +27,7 @@ const struct observation *first_answer(const struct facts *facts)
 
 bool policy_leaves_out(const struct facts *facts, const struct observation *observation)
 {
-    if (observation->fault != REASON_UNREACHABLE || first_answer(facts) == NULL) {
+    if (observation->fault != REASON_UNREACHABLE || policy_first_answer(facts) == NULL) {
         return false;
     }
     int64_t since = silences_since(&facts->history.silences, observation, facts->now);
@@ -53,14 +53,14 @@ bool rule_servers_answered(const struct facts *facts, struct verdict *verdict)
             return stop_at(verdict, observation);
         }
     }
-    return first_answer(facts) != NULL ||
+    return policy_first_answer(facts) != NULL ||
            verdict_stop(verdict, REASON_UNREACHABLE,
                         "No name server has an address in a family that the parent polls");
 }
 
 bool rule_servers_agree_on_csync(const struct facts *facts, struct verdict *verdict)
 {
-    const struct observation *first = first_answer(facts);
+    const struct observation *first = policy_first_answer(facts);
     FOR_EACH (other, &facts->polled) {
         if (other->fault == REASON_NONE &&
             (other->has_csync != first->has_csync ||
@@ -141,7 +141,7 @@ static bool has_nothing_more(const struct observation *one, const struct observa
 
 bool rule_servers_agree_on_data(const struct facts *facts, struct verdict *verdict)
 {
-    const struct observation *first = first_answer(facts);
+    const struct observation *first = policy_first_answer(facts);
     FOR_EACH (other, &facts->polled) {
         if (other->fault == REASON_NONE && (!has_nothing_more(first, other, verdict) ||
                                             !has_nothing_more(other, first, verdict))) {

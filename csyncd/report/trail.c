@@ -6,8 +6,6 @@
 
 #include "csyncd/util/clock.h"
 
-#define PRUNE_BATCH 20000
-
 int64_t trail_append(struct db *db, const json_t *entry, const char *evidence)
 {
     int64_t time = 0;

@@ -5,7 +5,10 @@
 #include "db/audit.h"
 
 #define EVENT_RESULT "result"
+#define EVENT_REVERT "revert"
 #define EVENT_PRUNE "prune"
+
+#define PRUNE_BATCH 20000
 
 /* Appends an entry that has a "time", an "event" and a "trigger", and returns its id. `evidence`
  * may be NULL. Like all that follow, it runs in the caller's transaction. */

@@ -23,6 +23,7 @@ struct engine_options {
     enum engine_mode mode;
     bool dry_run;        /* nothing is written to a parent; the database must be a scratch copy */
     bool read_whole;     /* the first refresh reads each source whole */
+    bool read_nothing;   /* the stored inventory is taken as it is */
     const char *trigger; /* of routine polls, for the audit log */
     /* Called on the engine's thread with each poll that ended in a stored result. May be NULL. */
     void (*on_result)(void *context, const struct poll *poll);
@@ -53,6 +54,10 @@ void engine_stop(struct engine *engine);
  * triggers wait or the engine is stopping. */
 bool engine_trigger(struct engine *engine, const struct name *child, const char *trigger,
                     engine_answer *answer, void *context);
+
+/* Undoes the applied change of this audit entry, if the parent still shows it. */
+bool engine_revert(struct engine *engine, const struct name *child, int64_t entry,
+                   const char *trigger, engine_answer *answer, void *context);
 
 /* Has the resolver ask for this name's TXT records, as an error report of RFC 9567. */
 void engine_send_report(struct engine *engine, const struct name *report);

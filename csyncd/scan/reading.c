@@ -225,6 +225,8 @@ static void take_lookout(struct reading *reading, const struct message *answers)
     if (message_find(&answers[0], SECTION_ANSWER, zone, TYPE_CSYNC) != NULL) {
         reading_ask(reading, zone, TYPE_SOA, take_opening);
     } else {
+        /* This absence changes nothing, so the SOA beside the proof is not worth a signature. */
+        reading->validator.proof_only = true;
         take_csync(reading, &answers[0]);
     }
 }
