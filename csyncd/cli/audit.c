@@ -1,0 +1,138 @@
+/* Listing and exporting the audit log. */
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "csyncd/cli/command.h"
+#include "csyncd/cli/print.h"
+#include "csyncd/report/trail.h"
+#include "csyncd/util/clock.h"
+
+#define PAGE_SIZE 500
+
+static const char *const CSV_COLUMNS[] = {"id",     "time",    "event",  "child",
+                                          "parent", "outcome", "reason", "trigger",
+                                          "add",    "remove",  "detail", "hash"};
+
+static void add_cell_text(struct buffer *cell, const json_t *value)
+{
+    if (json_is_integer(value)) {
+        buffer_printf(cell, "%lld", json_integer_value(value));
+    } else if (json_is_string(value)) {
+        buffer_printf(cell, "%s", json_string_value(value));
+    }
+    for (size_t i = 0; i < json_array_size(value); i++) {
+        const json_t *record = json_array_get(value, i);
+        buffer_printf(cell, "%s%s %s %s", i > 0 ? " | " : "", shown(record, "name"),
+                      shown(record, "type"), shown(record, "data"));
+    }
+}
+
+/* A spreadsheet takes a cell that starts with one of these for a formula, quoted or not. So it does
+ * after a semicolon or comma where it splits on the other, which is why all cells are quoted. */
+static void print_cell(const json_t *value)
+{
+    struct buffer cell = {0};
+    add_cell_text(&cell, value);
+    buffer_add(&cell, "", 0);
+    char *text = (char *)cell.data;
+    text_make_printable(text);
+    char first = text[strspn(text, " ")];
+    fputs(first != '\0' && strchr("=+-@", first) != NULL ? "\"'" : "\"", stdout);
+    for (; *text != '\0'; text++) {
+        if (*text == '"') {
+            putchar('"');
+        }
+        putchar(*text);
+    }
+    putchar('"');
+    buffer_free(&cell);
+}
+
+/* The header if `entry` is NULL. */
+static void print_csv(const json_t *entry)
+{
+    for (size_t i = 0; i < COUNT_OF(CSV_COLUMNS); i++) {
+        if (entry == NULL) {
+            fputs(CSV_COLUMNS[i], stdout);
+        } else {
+            print_cell(json_object_get(entry, CSV_COLUMNS[i]));
+        }
+        fputs(i + 1 < COUNT_OF(CSV_COLUMNS) ? "," : "\r\n", stdout);
+    }
+}
+
+static void print_entry(const json_t *entry)
+{
+    print_text("%" PRId64 "  %s  %s %s (%s)", json_number(entry, "id"), shown(entry, "time"),
+               shown(entry, "child"), VERDICT_TEXT(entry), shown(entry, "trigger"));
+    print_particulars(entry);
+}
+
+static bool parse_filter(const struct invocation *invocation, struct audit_filter *filter,
+                         struct name *child)
+{
+    const char *typed = command_option(invocation, "child");
+    const char *since = command_option(invocation, "since");
+    const char *outcome = command_option(invocation, "outcome");
+    filter->child = typed != NULL ? child : NULL;
+    filter->outcome = outcome_from_name(outcome);
+    if (since != NULL && !time_parse(&filter->since, since)) {
+        log_error("--since: \"%s\" is not a time like 2026-03-01T12:00:00Z, a date or a duration "
+                  "like 7d",
+                  since);
+        return false;
+    }
+    if (outcome != NULL && filter->outcome == OUTCOME_NONE) {
+        log_error("--outcome: \"%s\" is not an outcome, such as applied, pending or refused",
+                  outcome);
+        return false;
+    }
+    return typed == NULL || command_parse_name(child, typed);
+}
+
+static enum exit_status run(struct invocation *invocation)
+{
+    struct audit_filter filter = {0};
+    struct name child;
+    bool csv = command_option(invocation, "csv") != NULL;
+    if (csv && invocation->json) {
+        return command_fail(EXIT_USAGE, "--csv does not go with --json");
+    }
+    if (!parse_filter(invocation, &filter, &child)) {
+        return EXIT_USAGE;
+    }
+    struct db *db = command_db(invocation, DB_EXISTING);
+    if (db == NULL) {
+        return EXIT_FAILED;
+    }
+    if (csv) {
+        print_csv(NULL);
+    }
+    /* A transaction for each page, so that a pager left open does not hold the database back. */
+    enum exit_status status = EXIT_DONE;
+    for (int64_t cursor = 0; cursor >= 0 && status == EXIT_DONE && !ferror(stdout);) {
+        db_begin(db, DB_READ);
+        struct db_audits page = db_audit_search(db, &filter, cursor, PAGE_SIZE);
+        status = command_end(db, EXIT_DONE);
+        FOR_EACH (stored, &page) {
+            json_t *entry = trail_entry(stored);
+            (csv ? print_csv : invocation->json ? print_json : print_entry)(entry);
+            json_decref(entry);
+        }
+        cursor = page.count == PAGE_SIZE ? page.items[PAGE_SIZE - 1].id : -1;
+        db_audits_free(&page);
+    }
+    return status;
+}
+
+const struct command COMMAND_AUDIT = {
+    .name = "audit",
+    .arguments = "",
+    .summary = "List the audit log, oldest first",
+    .options = {{"child", "CHILD", "only this child's entries"},
+                {"since", "TIME", "only from this time, date or duration ago on"},
+                {"outcome", "OUTCOME", "only results with this outcome"},
+                {"csv", NULL, "print CSV"}},
+    .run = run,
+};

@@ -1,0 +1,100 @@
+#include <inttypes.h>
+
+#include "csyncd/cli/command.h"
+#include "csyncd/cli/print.h"
+#include "csyncd/dns/unbound.h"
+#include "csyncd/parent/backend.h"
+#include "csyncd/parent/source.h"
+
+/* Reading a whole registry would take minutes, and the start shows that access is granted. */
+#define MAX_RECORDS_READ 100000
+
+struct sample {
+    struct source_sink sink;
+    int64_t records;
+};
+
+static bool on_begin(struct source_sink *sink, bool whole)
+{
+    (void)whole;
+    ((struct sample *)sink)->records = 0;
+    return true;
+}
+
+static bool on_record(struct source_sink *sink, const struct record *record)
+{
+    (void)record;
+    return ++((struct sample *)sink)->records < MAX_RECORDS_READ;
+}
+
+static bool check_source(const struct parent_config *parent, struct error *error)
+{
+    struct sample sample = {{on_begin, on_record, on_record}, 0};
+    char version[MAX_SOURCE_VERSION] = "";
+    struct source *source = source_open(parent, NULL);
+    enum refresh end = source->refresh(source, version, &sample.sink, error);
+    source->close(source);
+    return end != REFRESH_FAILED || sample.records >= MAX_RECORDS_READ;
+}
+
+static bool check_backend(const struct parent_config *parent, struct error *error)
+{
+    struct backend *backend = backend_open(parent, NULL);
+    bool works = backend->check(backend, error);
+    backend->close(backend);
+    return works;
+}
+
+static bool check_parent(const struct invocation *invocation, const struct parent_config *parent)
+{
+    struct error error;
+    bool works = check_source(parent, &error) && check_backend(parent, &error);
+    if (!works) {
+        log_error("parent %s: %s", NAME_TEXT(&parent->zone), error.text);
+    }
+    if (works || invocation->json) {
+        print_done(invocation->json,
+                   json_pack("{so sb ss?}", "parent", json_name(&parent->zone), "ok", works,
+                             "error", works ? NULL : error.text),
+                   "Parent %s: its source (%s) can be read, and its backend (%s) answers.",
+                   NAME_TEXT(&parent->zone), source_kind_name(parent->source),
+                   backend_kind_name(parent->backend));
+    }
+    return works;
+}
+
+static enum exit_status run(struct invocation *invocation)
+{
+    const struct config *config = invocation->config;
+    if (!command_has_parents(config)) {
+        return EXIT_USAGE;
+    }
+    struct error error;
+    struct ub_ctx *resolver = mem_checked(ub_ctx_create());
+    bool usable = unbound_configure(resolver, &config->resolver, 1, &error);
+    ub_ctx_delete(resolver);
+    if (!usable) {
+        return command_fail(EXIT_USAGE, "%s: %s", config->path, error.text);
+    }
+    print_done(invocation->json,
+               json_pack("{so sb sI}", "config", json_printable(config->path), "ok", true,
+                         "parents", (json_int_t)config->parents.count),
+               "%s is valid, with %zu parent%s.", config->path, config->parents.count,
+               config->parents.count == 1 ? "" : "s");
+    enum exit_status status = EXIT_DONE;
+    FOR_EACH (parent, &config->parents) {
+        if (command_option(invocation, "connect") != NULL && !check_parent(invocation, parent)) {
+            status = EXIT_FAILED;
+        }
+    }
+    return status;
+}
+
+const struct command COMMAND_CHECKCONF = {
+    .name = "checkconf",
+    .arguments = "",
+    .summary = "Check the configuration",
+    .options = {{"connect", NULL, "also try each parent's source and backend, changing nothing"}},
+    .needs_secrets = true,
+    .run = run,
+};

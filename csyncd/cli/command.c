@@ -1,0 +1,174 @@
+#include "csyncd/cli/command.h"
+
+#include <errno.h>
+#include <pwd.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "csyncd/report/json.h"
+#include "csyncd/util/cancel.h"
+#include "csyncd/util/clock.h"
+#include "csyncd/util/idn.h"
+#include "db/lock.h"
+
+#define ANSWER_PATIENCE_MS 300000
+#define ANSWER_LOOK_MS 20
+
+const char *command_option(const struct invocation *invocation, const char *name)
+{
+    const char *value = NULL;
+    FOR_EACH (option, &invocation->options) {
+        value = strcmp(option->name, name) == 0 ? option->value : value;
+    }
+    return value;
+}
+
+enum exit_status command_fail(enum exit_status status, const char *format, ...)
+{
+    char text[2 * MAX_DETAIL];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+    log_error("%s", text);
+    return status;
+}
+
+bool command_parse_name(struct name *name, const char *typed)
+{
+    struct error error;
+    if (!idn_parse(name, typed, &error)) {
+        log_error("%s", error.text);
+        return false;
+    }
+    return true;
+}
+
+bool command_parse_id(int64_t *id, const char *typed)
+{
+    char *end = NULL;
+    errno = 0;
+    *id = strtoll(typed, &end, 10);
+    if (*end != '\0' || errno != 0 || *id <= 0) {
+        log_error("\"%s\" is not a positive whole number", typed);
+        return false;
+    }
+    return true;
+}
+
+bool command_has_parents(const struct config *config)
+{
+    if (config->parents.count == 0) {
+        log_error("%s: there is no parent section, so there is nothing to poll", config->path);
+    }
+    return config->parents.count > 0;
+}
+
+struct db *command_db(struct invocation *invocation, enum db_mode mode)
+{
+    char error[MAX_DB_ERROR];
+    if (invocation->db == NULL) {
+        invocation->db = db_open(invocation->config->database, mode, error);
+        if (invocation->db == NULL) {
+            log_error("%s", error);
+        }
+    }
+    return invocation->db;
+}
+
+struct db *command_begin(struct invocation *invocation, enum db_access access)
+{
+    struct db *db = command_db(invocation, DB_EXISTING);
+    if (db != NULL) {
+        db_begin(db, access);
+    }
+    return db;
+}
+
+enum exit_status command_end(struct db *db, enum exit_status status)
+{
+    if (status != EXIT_DONE && !db_failed(db)) {
+        db_rollback(db);
+        return status;
+    }
+    return db_commit(db) ? status : command_fail(EXIT_FAILED, "%s", db_error(db));
+}
+
+bool command_find_child(struct db *db, const struct name *name, struct db_child *child)
+{
+    bool found = db_child_find(db, name, child);
+    if (!found && !db_failed(db)) {
+        log_error("%s is not a child of any parent, as far as they have been read",
+                  NAME_TEXT(name));
+    }
+    return found;
+}
+
+enum exit_status command_read_entry(struct invocation *invocation, struct db_audit *entry)
+{
+    int64_t id = 0;
+    if (!command_parse_id(&id, invocation->arguments.items[0])) {
+        return EXIT_USAGE;
+    }
+    struct db *db = command_begin(invocation, DB_READ);
+    if (db == NULL) {
+        return EXIT_FAILED;
+    }
+    bool found = db_audit_find(db, id, entry);
+    if (command_end(db, EXIT_DONE) != EXIT_DONE) {
+        db_audit_free(entry);
+        return EXIT_FAILED;
+    }
+    return found ? EXIT_DONE
+                 : command_fail(EXIT_FAILED, "there is no audit entry %lld", (long long)id);
+}
+
+struct actor command_actor(const char *what)
+{
+    struct actor actor;
+    char names[1024];
+    struct passwd entry;
+    struct passwd *user = NULL;
+    getpwuid_r(getuid(), &entry, names, sizeof(names), &user);
+    int length =
+        user != NULL
+            ? snprintf(actor.text, sizeof(actor.text), "%.16s by %.32s", what, user->pw_name)
+            : snprintf(actor.text, sizeof(actor.text), "%.16s by uid %u", what, getuid());
+    const char *sudoer = getenv("SUDO_USER");
+    if (sudoer != NULL) {
+        snprintf(actor.text + length, sizeof(actor.text) - (size_t)length, " (sudo from %.32s)",
+                 sudoer);
+    }
+    return actor;
+}
+
+json_t *command_await_answer(struct invocation *invocation, int64_t request)
+{
+    struct db *db = invocation->db;
+    int64_t deadline = clock_steady_ms() + ANSWER_PATIENCE_MS;
+    char *answer = NULL;
+    bool running = true;
+    while (answer == NULL && running && clock_steady_ms() < deadline) {
+        cancel_wait(NULL, -1, 0, clock_steady_ms() + ANSWER_LOOK_MS);
+        running = db_lock_holder(invocation->config->database) == APPLIER_DAEMON;
+        db_begin(db, DB_READ);
+        answer = db_request_result(db, request);
+        if (command_end(db, EXIT_DONE) != EXIT_DONE) {
+            free(answer);
+            return NULL;
+        }
+    }
+    db_begin(db, DB_WRITE);
+    db_request_remove(db, request);
+    db_commit(db); /* if not, it expires */
+    if (answer == NULL) {
+        log_error("the daemon %s; `csyncd audit` shows whether it got to it",
+                  running ? "did not answer in time" : "stopped before it answered");
+        return NULL;
+    }
+    json_t *result = json_decode(answer);
+    free(answer);
+    return result != NULL ? result : json_null();
+}

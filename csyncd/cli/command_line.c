@@ -1,0 +1,235 @@
+/* Finds the command, checks its arguments, loads the configuration, and prints the help. */
+#include <errno.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "csyncd/cli/command.h"
+
+static const struct command *const COMMANDS[] = {
+    &COMMAND_SCAN,   &COMMAND_RUN,        &COMMAND_CHECK,        &COMMAND_POLL,
+    &COMMAND_STATUS, &COMMAND_PENDING,    &COMMAND_APPROVE,      &COMMAND_REJECT,
+    &COMMAND_AUDIT,  &COMMAND_AUDIT_SHOW, &COMMAND_AUDIT_VERIFY, &COMMAND_AUDIT_PRUNE,
+    &COMMAND_REVERT, &COMMAND_CHILD_LOCK, &COMMAND_CHILD_UNLOCK, &COMMAND_CHILD_SET,
+    &COMMAND_RESET,  &COMMAND_ACCEPT,     &COMMAND_CHECKCONF,    &COMMAND_BACKUP,
+};
+
+static const struct command_option COMMON_OPTIONS[MAX_COMMAND_OPTIONS] = {
+    {"config", "FILE", "(or -c) the configuration; default " DEFAULT_CONFIG_PATH},
+    {"json", NULL, "print one JSON object a line"},
+    {"help", NULL, "(or -h) show the help, of a command if one is named"},
+    {"version", NULL, "show the version"},
+};
+
+#define EACH_OPTION(option, options)                                                               \
+    for (const struct command_option *(option) = (options);                                        \
+         (option) < (options) + MAX_COMMAND_OPTIONS && (option)->name != NULL; (option)++)
+
+struct long_options {
+    struct option *items;
+    size_t count;
+};
+
+static void print_row(FILE *stream, const char *lead, const char *name, const char *rest,
+                      const char *help)
+{
+    int width = fprintf(stream, "  %s%s %s", lead, name, rest != NULL ? rest : "");
+    fprintf(stream, "%*s%s\n", width < 28 ? 28 - width : 1, "", help);
+}
+
+static void print_options(FILE *stream, const struct command_option *options)
+{
+    EACH_OPTION (option, options) {
+        print_row(stream, "--", option->name, option->value, option->help);
+    }
+}
+
+static void print_help(FILE *stream, const struct command *command)
+{
+    if (command != NULL) {
+        fprintf(stream, "Usage: csyncd %s [OPTION...] %s\n\n%s.\n\nOptions:\n", command->name,
+                command->arguments, command->summary);
+        print_options(stream, command->options);
+    } else {
+        fputs("Usage: csyncd COMMAND [OPTION...]\n\n"
+              "Keeps a parent zone's NS and glue records in step with its children's CSYNC\n"
+              "records (RFC 7477).\n\nCommands:\n",
+              stream);
+        for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
+            print_row(stream, "", COMMANDS[i]->name, COMMANDS[i]->arguments, COMMANDS[i]->summary);
+        }
+        fputs("\nOptions:\n", stream);
+    }
+    print_options(stream, COMMON_OPTIONS);
+    fputs("\nExit status: 0 when done, 1 when a parent or the database failed or a named thing\n"
+          "does not exist, 2 for wrong usage or configuration.\n",
+          stream);
+}
+
+static void add_long_options(struct long_options *all, const struct command_option *options)
+{
+    EACH_OPTION (option, options) {
+        *LIST_ADD(all) = (struct option){option->name, option->value != NULL, NULL, 0};
+    }
+}
+
+/* getopt takes abbreviations, which a later option could make ambiguous. */
+static bool is_spelt_out(char **argv, const char *name)
+{
+    const char *word = argv[optarg == argv[optind - 1] ? optind - 2 : optind - 1] + strlen("--");
+    return strcspn(word, "=") == strlen(name);
+}
+
+static bool take_option(struct invocation *invocation, int letter, const char *name, char **argv)
+{
+    if (letter == ':') {
+        log_error("%s needs a value", argv[optind - 1]);
+        return false;
+    }
+    if (letter == '?' || (letter == 0 && !is_spelt_out(argv, name))) {
+        log_error("unknown option %s; see `csyncd --help`",
+                  letter == '?' && optopt != 0 ? (char[]){'-', (char)optopt, '\0'}
+                                               : argv[optind - 1 - (optarg == argv[optind - 1])]);
+        return false;
+    }
+    name = letter == 'c' ? "config" : letter == 'h' ? "help" : name;
+    *LIST_ADD(&invocation->options) = (struct given_option){name, optarg != NULL ? optarg : ""};
+    return true;
+}
+
+static bool parse_words(struct invocation *invocation, int argc, char **argv)
+{
+    struct long_options all = {0};
+    add_long_options(&all, COMMON_OPTIONS);
+    for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
+        add_long_options(&all, COMMANDS[i]->options);
+    }
+    *LIST_ADD(&all) = (struct option){0};
+    bool valid = true;
+    int index = 0;
+    for (int letter = 0;
+         valid && (letter = getopt_long(argc, argv, "-:c:h", all.items, &index)) != -1;) {
+        if (letter == 1) {
+            *LIST_ADD(&invocation->arguments) = optarg;
+        } else {
+            valid = take_option(invocation, letter, all.items[index].name, argv);
+        }
+    }
+    while (optind < argc) {
+        *LIST_ADD(&invocation->arguments) = argv[optind++];
+    }
+    free(all.items);
+    return valid;
+}
+
+/* How many of the arguments spell the command's name, or 0. */
+static size_t words_matched(const struct invocation *invocation, const char *name)
+{
+    for (size_t i = 0; i < invocation->arguments.count; i++) {
+        size_t length = strcspn(name, " ");
+        const char *word = invocation->arguments.items[i];
+        if (strlen(word) != length || strncmp(word, name, length) != 0) {
+            break;
+        }
+        if (name[length] == '\0') {
+            return i + 1;
+        }
+        name += length + 1;
+    }
+    return 0;
+}
+
+/* Takes the command's name off the arguments. */
+static const struct command *find_command(struct invocation *invocation)
+{
+    const struct command *found = NULL;
+    size_t words = 0;
+    for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
+        size_t matched = words_matched(invocation, COMMANDS[i]->name);
+        if (matched > words) {
+            found = COMMANDS[i];
+            words = matched;
+        }
+    }
+    if (found != NULL) {
+        invocation->arguments.count -= words;
+        memmove(invocation->arguments.items, invocation->arguments.items + words,
+                invocation->arguments.count * sizeof(*invocation->arguments.items));
+    }
+    return found;
+}
+
+static bool lists_option(const struct command_option *options, const char *name)
+{
+    EACH_OPTION (option, options) {
+        if (strcmp(option->name, name) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static enum exit_status run_command(struct invocation *invocation, const struct command *command)
+{
+    FOR_EACH (option, &invocation->options) {
+        if (!lists_option(COMMON_OPTIONS, option->name) &&
+            !lists_option(command->options, option->name)) {
+            return command_fail(EXIT_USAGE, "`%s` has no option --%s", command->name, option->name);
+        }
+    }
+    int count = (int)invocation->arguments.count;
+    if (count < command->least_arguments || count > command->most_arguments) {
+        return command_fail(EXIT_USAGE, "too %s arguments; usage: csyncd %s [OPTION...] %s",
+                            count < command->least_arguments ? "few" : "many", command->name,
+                            command->arguments);
+    }
+    invocation->json = command_option(invocation, "json") != NULL;
+    invocation->config_path = command_option(invocation, "config");
+    const char *path = invocation->config_path ? invocation->config_path : DEFAULT_CONFIG_PATH;
+    struct error error;
+    invocation->config =
+        command->config_is_optional && invocation->config_path == NULL && access(path, R_OK) != 0
+            ? config_defaults()
+            : config_load(path,
+                          command->needs_secrets ? CONFIG_WITH_SECRETS : CONFIG_WITHOUT_SECRETS,
+                          &error);
+    return invocation->config != NULL ? command->run(invocation)
+                                      : command_fail(EXIT_USAGE, "%s", error.text);
+}
+
+static enum exit_status dispatch(struct invocation *invocation)
+{
+    const struct command *command = find_command(invocation);
+    bool asks_help = invocation->arguments.count > 0 && command == NULL &&
+                     strcmp(invocation->arguments.items[0], "help") == 0;
+    if (command_option(invocation, "version") != NULL) {
+        puts("csyncd " CSYNCD_VERSION);
+    } else if (asks_help || command_option(invocation, "help") != NULL) {
+        print_help(stdout, command);
+    } else if (command != NULL) {
+        return run_command(invocation, command);
+    } else if (invocation->arguments.count > 0) {
+        return command_fail(EXIT_USAGE, "unknown or incomplete command \"%s\"; see `csyncd --help`",
+                            invocation->arguments.items[0]);
+    } else {
+        print_help(stderr, NULL);
+        return EXIT_USAGE;
+    }
+    return EXIT_DONE;
+}
+
+int command_line_run(int argc, char **argv)
+{
+    struct invocation invocation = {0};
+    enum exit_status status =
+        parse_words(&invocation, argc, argv) ? dispatch(&invocation) : EXIT_USAGE;
+    if ((fflush(stdout) != 0 || ferror(stdout)) && errno != EPIPE) {
+        status = command_fail(EXIT_FAILED, "cannot write the output: %s", strerror(errno));
+    }
+    db_close(invocation.db);
+    config_free(invocation.config);
+    free(invocation.arguments.items);
+    free(invocation.options.items);
+    return (int)status;
+}

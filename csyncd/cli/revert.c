@@ -1,0 +1,90 @@
+#include <inttypes.h>
+
+#include "csyncd/cli/applier.h"
+#include "csyncd/cli/print.h"
+#include "csyncd/util/clock.h"
+
+struct revert {
+    struct name child;
+    int64_t entry;
+    struct actor actor;
+    json_t *result;
+};
+
+static void take_result(void *context, const json_t *result)
+{
+    struct revert *revert = context;
+    revert->result = result != NULL ? json_deep_copy(result) : json_null();
+}
+
+static void ask_engine(struct engine *engine, void *context)
+{
+    struct revert *revert = context;
+    engine_revert(engine, &revert->child, revert->entry, revert->actor.text, take_result, revert);
+}
+
+static enum exit_status ask_daemon(struct invocation *invocation, struct revert *revert)
+{
+    struct db *db = command_begin(invocation, DB_WRITE);
+    int64_t request =
+        db_request_add(db, &revert->child, revert->actor.text, revert->entry, clock_wall_ms());
+    if (command_end(db, EXIT_DONE) == EXIT_DONE) {
+        revert->result = command_await_answer(invocation, request);
+    }
+    return revert->result != NULL ? EXIT_DONE : EXIT_FAILED;
+}
+
+static enum exit_status report(const struct invocation *invocation, const struct revert *revert,
+                               enum exit_status status)
+{
+    if (!json_is_object(revert->result)) {
+        return status != EXIT_DONE ? status
+                                   : command_fail(EXIT_FAILED,
+                                                  "%s is no longer a child of a "
+                                                  "configured parent",
+                                                  NAME_TEXT(&revert->child));
+    }
+    (invocation->json ? print_json : print_result)(revert->result);
+    enum reason reason = result_reason(revert->result);
+    if (reason == REASON_PARENT_CONFLICT) {
+        return command_fail(EXIT_FAILED,
+                            "the parent no longer shows the change of entry %" PRId64
+                            ", so nothing was undone",
+                            revert->entry);
+    }
+    return reason == REASON_NONE || reason == REASON_PARENT_PENDING ? EXIT_DONE : EXIT_FAILED;
+}
+
+static enum exit_status run(struct invocation *invocation)
+{
+    struct db_audit stored;
+    enum exit_status status = command_read_entry(invocation, &stored);
+    if (status != EXIT_DONE) {
+        return status;
+    }
+    struct revert revert = {.entry = stored.id, .actor = command_actor("revert")};
+    bool applied = outcome_from_name(stored.outcome) == OUTCOME_APPLIED &&
+                   name_parse(&revert.child, stored.child);
+    db_audit_free(&stored);
+    if (!applied) {
+        return command_fail(EXIT_FAILED, "entry %" PRId64 " is not an applied change",
+                            revert.entry);
+    }
+    struct engine_options options = {.mode = ENGINE_NAMED, .trigger = "revert", .context = &revert};
+    status = db_lock_holder(invocation->config->database) == APPLIER_DAEMON
+                 ? ask_daemon(invocation, &revert)
+                 : applier_run(invocation, &options, ask_engine);
+    status = report(invocation, &revert, status);
+    json_decref(revert.result);
+    return status;
+}
+
+const struct command COMMAND_REVERT = {
+    .name = "revert",
+    .arguments = "ID",
+    .summary = "Undo an applied change, if the parent still shows it",
+    .least_arguments = 1,
+    .most_arguments = 1,
+    .needs_secrets = true,
+    .run = run,
+};

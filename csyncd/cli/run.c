@@ -1,0 +1,213 @@
+/* The daemon. The engine and the service have threads of their own; this one takes the signals. */
+#include <pthread.h>
+#include <signal.h>
+#include <string.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include "csyncd/cli/applier.h"
+#include "csyncd/cli/print.h"
+#include "csyncd/scan/poll.h"
+#include "csyncd/service/service.h"
+#include "csyncd/service/webhook.h"
+#include "csyncd/util/clock.h"
+
+#define US_PER_MS 1000
+
+struct daemon {
+    struct invocation *invocation;
+    struct engine_stats stats;
+    struct listeners *listeners;
+    struct webhooks *webhooks;
+    struct engine *engine;
+    struct service *service;
+    pthread_t thread;
+    bool engine_runs;
+};
+
+static enum log_level level_of(const struct poll *poll)
+{
+    enum outcome outcome = result_outcome(poll->result);
+    if (outcome == OUTCOME_FAILED) {
+        return LEVEL_ERROR;
+    }
+    if (poll->is_news && (outcome == OUTCOME_APPLIED || outcome == OUTCOME_PENDING)) {
+        return LEVEL_NOTICE;
+    }
+    return poll->is_news || poll->urgent ? LEVEL_INFO : LEVEL_DEBUG;
+}
+
+static void log_result(void *context, const struct poll *poll)
+{
+    (void)context;
+    enum log_level level = level_of(poll);
+    if (!log_enabled(level)) {
+        return;
+    }
+    json_t *fields = json_copy(poll->result);
+    json_object_set_new(fields, "trigger", json_printable(poll_trigger(poll)));
+    log_fields(level, fields, "%s %s (%s): %s", shown(fields, "child"), VERDICT_TEXT(fields),
+               poll_trigger(poll), shown(fields, "detail"));
+    json_decref(fields);
+}
+
+static void *run_engine(void *engine)
+{
+    engine_run(engine);
+    return NULL;
+}
+
+/* The engine goes first, as it owes the service answers. */
+static void stop_parts(struct daemon *daemon)
+{
+    if (daemon->engine_runs) {
+        engine_stop(daemon->engine);
+        pthread_join(daemon->thread, NULL);
+    }
+    service_stop(daemon->service);
+    webhooks_close(daemon->webhooks);
+    engine_free(daemon->engine);
+    daemon->engine_runs = false;
+    daemon->service = NULL;
+    daemon->webhooks = NULL;
+    daemon->engine = NULL;
+}
+
+static bool start_parts(struct daemon *daemon, const struct config *config,
+                        const struct listeners *listeners, struct error *error)
+{
+    static const struct engine_options OPTIONS = {
+        .mode = ENGINE_PERIODIC, .trigger = "schedule", .on_result = log_result};
+    log_configure(config->log_level, config->log_json);
+    daemon->webhooks = webhooks_open(config, error);
+    if (daemon->webhooks != NULL && webhooks_start(daemon->webhooks, error)) {
+        daemon->engine =
+            engine_new(config, daemon->invocation->db, &daemon->stats, &OPTIONS, error);
+    }
+    if (daemon->engine != NULL) {
+        int status = pthread_create(&daemon->thread, NULL, run_engine, daemon->engine);
+        daemon->engine_runs =
+            status == 0 || error_set(error, "cannot start a thread: %s", strerror(status));
+    }
+    if (daemon->engine_runs) {
+        daemon->service = service_start(config, listeners, daemon->engine, &daemon->stats, error);
+    }
+    if (daemon->service == NULL) {
+        stop_parts(daemon);
+        return false;
+    }
+    return true;
+}
+
+static bool can_replace(const struct config *old, const struct config *new, struct error *error)
+{
+    if (new->parents.count == 0) {
+        return error_set(error, "%s: there is no parent section", new->path);
+    }
+    return strcmp(old->database, new->database) == 0 ||
+           error_set(error, "%s: another database takes a restart", new->path);
+}
+
+/* False if not even the old configuration could be started again. */
+static bool reload(struct daemon *daemon)
+{
+    struct config *old = daemon->invocation->config;
+    struct error error;
+    struct config *new = config_load(old->path, CONFIG_WITH_SECRETS, &error);
+    struct listeners *listeners = NULL;
+    if (new != NULL && can_replace(old, new, &error)) {
+        listeners = listeners_open(new, daemon->listeners, &error);
+    }
+    if (listeners != NULL) {
+        stop_parts(daemon);
+    }
+    if (listeners != NULL && start_parts(daemon, new, listeners, &error)) {
+        listeners_close(daemon->listeners);
+        config_free(old);
+        daemon->listeners = listeners;
+        daemon->invocation->config = new;
+        log_notice("reloaded %s", new->path);
+        return true;
+    }
+    log_error("reload failed, so the old configuration stays: %s", error.text);
+    listeners_close(listeners);
+    config_free(new);
+    if (daemon->service == NULL && !start_parts(daemon, old, daemon->listeners, &error)) {
+        log_error("%s", error.text);
+        return false;
+    }
+    return true;
+}
+
+/* Gives the signal that came, and meanwhile tells systemd's watchdog that the engine is alive. */
+static int await_signal(const struct daemon *daemon, const sigset_t *signals)
+{
+    uint64_t watchdog_us = 0;
+    int64_t period = sd_watchdog_enabled(0, &watchdog_us) > 0 ? (int64_t)watchdog_us / US_PER_MS / 3
+                                                              : SECONDS_PER_HOUR * MS_PER_SECOND;
+    for (;;) {
+        if (watchdog_us > 0 && clock_steady_ms() - daemon->stats.heartbeat < 2 * period) {
+            sd_notify(0, "WATCHDOG=1");
+        }
+        struct timespec wait = {period / MS_PER_SECOND, period % MS_PER_SECOND * 1000000};
+        int number = sigtimedwait(signals, NULL, &wait);
+        if (number > 0) {
+            return number;
+        }
+    }
+}
+
+static enum exit_status serve(struct daemon *daemon, const sigset_t *signals)
+{
+    const struct config *config = daemon->invocation->config;
+    struct error error;
+    daemon->listeners = listeners_open(config, NULL, &error);
+    if (daemon->listeners == NULL || !start_parts(daemon, config, daemon->listeners, &error)) {
+        return command_fail(EXIT_FAILED, "%s", error.text);
+    }
+    log_notice("version " CSYNCD_VERSION " is ready");
+    sd_notify(0, "READY=1");
+    while (await_signal(daemon, signals) == SIGHUP) {
+        sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%lld", (long long)clock_steady_ms() * US_PER_MS);
+        if (!reload(daemon)) {
+            return EXIT_FAILED;
+        }
+        sd_notify(0, "READY=1");
+    }
+    sd_notify(0, "STOPPING=1");
+    stop_parts(daemon);
+    log_notice("stopped");
+    return EXIT_DONE;
+}
+
+static enum exit_status run(struct invocation *invocation)
+{
+    if (!command_has_parents(invocation->config)) {
+        return EXIT_USAGE;
+    }
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGHUP);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    log_configure(invocation->config->log_level, invocation->config->log_json);
+
+    int lock = applier_open(invocation, APPLIER_DAEMON);
+    if (lock < 0) {
+        return EXIT_FAILED;
+    }
+    struct daemon daemon = {.invocation = invocation};
+    enum exit_status status = serve(&daemon, &signals);
+    listeners_close(daemon.listeners);
+    close(lock);
+    return status;
+}
+
+const struct command COMMAND_RUN = {
+    .name = "run",
+    .arguments = "",
+    .summary = "Run the daemon in the foreground",
+    .needs_secrets = true,
+    .run = run,
+};

@@ -1,0 +1,159 @@
+#include <inttypes.h>
+
+#include "csyncd/cli/command.h"
+#include "csyncd/cli/print.h"
+#include "csyncd/util/clock.h"
+#include "db/history.h"
+#include "db/journal.h"
+#include "db/lock.h"
+#include "db/parents.h"
+#include "db/proposals.h"
+
+static json_t *time_or_null(int64_t ms)
+{
+    return ms != 0 ? json_string(TIME_TEXT(ms / MS_PER_SECOND)) : json_null();
+}
+
+static json_t *describe_child(struct db *db, const struct db_child *child)
+{
+    struct db_child_settings settings = db_child_settings(db, &child->name);
+    struct history history = {0};
+    db_history_load(db, &child->name, &history);
+    json_t *processed = json_processed(&history.processed);
+    history_free(&history);
+    struct endpoint hidden = {settings.hidden_address, settings.hidden_port};
+    json_t *hidden_text =
+        hidden.port != 0 ? json_string(ENDPOINT_TEXT(&hidden)) : json_address(&hidden.address);
+    json_t *status = result_load(db, child);
+    json_object_update_new(
+        status,
+        json_pack("{so sO sb ss? so}", "next_poll", time_or_null(child->next_poll), "serials",
+                  json_object_get(processed, "serials"), "locked", settings.locked, "interval",
+                  settings.interval > 0 ? DURATION_TEXT(settings.interval) : NULL, "hidden_primary",
+                  hidden_text));
+    json_decref(processed);
+    return status;
+}
+
+static void print_child(const json_t *status)
+{
+    print_result(status);
+    print_servers(status);
+    const json_t *serials = json_object_get(status, "serials");
+    for (size_t i = 0; i < json_array_size(serials); i++) {
+        const json_t *serial = json_array_get(serials, i);
+        print_text("  Last processed at %s with serial %" PRId64, shown(serial, "name"),
+                   json_number(serial, "soa_serial"));
+    }
+    print_text("  Last poll %s, next poll %s", shown(status, "time"), shown(status, "next_poll"));
+    if (json_is_true(json_object_get(status, "locked"))) {
+        print_text("  Locked by the operator");
+    }
+    if (json_text(status, "interval") != NULL) {
+        print_text("  Polled every %s", shown(status, "interval"));
+    }
+    if (json_text(status, "hidden_primary") != NULL) {
+        print_text("  Hidden primary %s", shown(status, "hidden_primary"));
+    }
+}
+
+static json_t *describe_parent(struct db *db, const struct parent_config *config)
+{
+    struct db_parent parent;
+    int64_t counts[OUTCOME_COUNT] = {0};
+    if (db_parent_find(db, &config->zone, &parent)) {
+        db_children_count_outcomes(db, parent.id, counts);
+    }
+    json_t *outcomes = json_object();
+    for (enum outcome outcome = OUTCOME_NONE + 1; outcome < OUTCOME_COUNT; outcome++) {
+        json_object_set_new(outcomes, outcome_name(outcome), json_integer(counts[outcome]));
+    }
+    return json_pack("{so ss ss sI so so so sb sI so}", "parent", json_name(&config->zone),
+                     "source", source_kind_name(config->source), "backend",
+                     backend_kind_name(config->backend), "children", (json_int_t)parent.children,
+                     "version", json_printable(parent.generation != 0 ? parent.version : NULL),
+                     "refreshed", time_or_null(parent.refreshed_at), "error",
+                     json_printable(parent.error[0] != '\0' ? parent.error : NULL), "held_back",
+                     parent.held != NOT_HELD, "not_polled", (json_int_t)counts[OUTCOME_NONE],
+                     "outcomes", outcomes);
+}
+
+static json_t *describe_all(struct db *db, const struct config *config)
+{
+    json_t *parents = json_array();
+    FOR_EACH (parent, &config->parents) {
+        json_array_append_new(parents, describe_parent(db, parent));
+    }
+    struct names open = db_journal_children(db);
+    json_t *overview =
+        json_pack("{sb sI sI so}", "daemon", db_lock_holder(config->database) == APPLIER_DAEMON,
+                  "pending", (json_int_t)db_proposals_count_waiting(db), "in_journal",
+                  (json_int_t)open.count, "parents", parents);
+    names_free(&open);
+    return overview;
+}
+
+static void print_parent(const json_t *parent)
+{
+    print_text("Parent %s: %" PRId64 " children, last read %s (%s, changed by %s)",
+               shown(parent, "parent"), json_number(parent, "children"),
+               json_text(parent, "refreshed") != NULL ? shown(parent, "refreshed") : "never",
+               shown(parent, "source"), shown(parent, "backend"));
+    if (json_text(parent, "error") != NULL) {
+        print_text("  Error: %s", shown(parent, "error"));
+    }
+    const char *outcome = NULL;
+    json_t *count = NULL;
+    json_object_foreach (json_object_get(parent, "outcomes"), outcome, count) {
+        if (json_integer_value(count) > 0) {
+            print_text("  %8lld %s", json_integer_value(count), outcome);
+        }
+    }
+    if (json_number(parent, "not_polled") > 0) {
+        print_text("  %8" PRId64 " not polled yet", json_number(parent, "not_polled"));
+    }
+}
+
+static void print_overview(const json_t *overview)
+{
+    const json_t *parents = json_object_get(overview, "parents");
+    for (size_t i = 0; i < json_array_size(parents); i++) {
+        print_parent(json_array_get(parents, i));
+    }
+    print_text("Daemon: %s",
+               json_is_true(json_object_get(overview, "daemon")) ? "running" : "not running");
+    print_text("Changes waiting for approval: %" PRId64, json_number(overview, "pending"));
+    print_text("Changes on their way to a parent: %" PRId64, json_number(overview, "in_journal"));
+}
+
+static enum exit_status run(struct invocation *invocation)
+{
+    bool of_child = invocation->arguments.count > 0;
+    struct name name;
+    if (of_child && !command_parse_name(&name, invocation->arguments.items[0])) {
+        return EXIT_USAGE;
+    }
+    struct db *db = command_begin(invocation, DB_READ);
+    if (db == NULL) {
+        return EXIT_FAILED;
+    }
+    struct db_child child;
+    if (of_child && !command_find_child(db, &name, &child)) {
+        return command_end(db, EXIT_FAILED);
+    }
+    json_t *found = of_child ? describe_child(db, &child) : describe_all(db, invocation->config);
+    enum exit_status status = command_end(db, EXIT_DONE);
+    if (status == EXIT_DONE) {
+        (invocation->json ? print_json : of_child ? print_child : print_overview)(found);
+    }
+    json_decref(found);
+    return status;
+}
+
+const struct command COMMAND_STATUS = {
+    .name = "status",
+    .arguments = "[CHILD]",
+    .summary = "Show an overview, or one child's last result",
+    .most_arguments = 1,
+    .run = run,
+};
