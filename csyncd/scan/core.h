@@ -51,8 +51,8 @@ struct engine {
     atomic_bool stop_asked;
     int64_t stopping_since; /* 0 while running */
     bool failed;
-    bool recovering;          /* the journal has been looked at */
-    struct requests unserved; /* kept for the next run */
+    bool recovering;               /* the journal has been looked at */
+    struct poll_requests unserved; /* kept for the next run */
 
     struct map polls;
     struct schedule schedule;
@@ -96,11 +96,11 @@ void schedule_restart(struct engine *engine);
 /* The time by which children fall due, in milliseconds since 1970. */
 int64_t schedule_now(struct engine *engine);
 void schedule_tick(struct engine *engine, int64_t now);
-void schedule_request(struct engine *engine, struct request *request);
+void schedule_request(struct engine *engine, struct poll_request *request);
 int64_t schedule_next_poll(struct engine *engine, const struct db_child *child, int64_t interval);
 
 /* Calls the request's function, and frees it. */
-void request_end(struct request *request, const json_t *result);
+void poll_request_end(struct poll_request *request, const json_t *result);
 
 /* Begins a routine poll of this child, unless it has a poll already. `lane` may be NULL. */
 void schedule_routine(struct engine *engine, const struct db_child *child, struct lane *lane);

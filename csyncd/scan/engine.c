@@ -102,7 +102,7 @@ void engine_free(struct engine *engine)
 
 static void take_request(void *context)
 {
-    struct request *request = context;
+    struct poll_request *request = context;
     schedule_request(request->engine, request);
 }
 
@@ -113,11 +113,11 @@ bool engine_revert(struct engine *engine, const struct name *child, int64_t entr
     bool taken = !engine->stop_asked && (engine->options.mode != ENGINE_PERIODIC ||
                                          engine->stats->triggers_waiting < MAX_WAITING_TRIGGERS);
     if (taken) {
-        struct request *request = mem_alloc(sizeof(*request));
-        *request = (struct request){.engine = engine,
-                                    .wish = {.child = *child, .revert = entry},
-                                    .answer = answer,
-                                    .context = context};
+        struct poll_request *request = mem_alloc(sizeof(*request));
+        *request = (struct poll_request){.engine = engine,
+                                         .wish = {.child = *child, .revert = entry},
+                                         .answer = answer,
+                                         .context = context};
         snprintf(request->wish.trigger, sizeof(request->wish.trigger), "%s", trigger);
         engine->stats->triggers_waiting++;
         mailbox_post(engine->mailbox, true, take_request, request);
@@ -190,7 +190,7 @@ static bool keep_up(struct engine *engine, int64_t now)
 static bool store_unserved(struct db *db, void *context)
 {
     struct engine *engine = context;
-    struct request *request = NULL;
+    struct poll_request *request = NULL;
     STAILQ_FOREACH (request, &engine->unserved, link) {
         if (request->wish.id == 0 && request->wish.revert == 0) {
             db_request_add(db, &request->wish.child, request->wish.trigger, 0, clock_wall_ms());
@@ -204,10 +204,10 @@ static void hand_over_unserved(struct engine *engine)
     if (engine->options.mode == ENGINE_PERIODIC && !STAILQ_EMPTY(&engine->unserved)) {
         store_write(engine, store_unserved, engine);
     }
-    for (struct request *request = STAILQ_FIRST(&engine->unserved), *next; request;
+    for (struct poll_request *request = STAILQ_FIRST(&engine->unserved), *next; request;
          request = next) {
         next = STAILQ_NEXT(request, link);
-        request_end(request, NULL);
+        poll_request_end(request, NULL);
     }
     STAILQ_INIT(&engine->unserved);
 }

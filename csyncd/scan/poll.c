@@ -32,13 +32,13 @@ void poll_enqueue(struct poll *poll, struct polls *queue)
 
 const char *poll_trigger(const struct poll *poll)
 {
-    const struct request *first = STAILQ_FIRST(&poll->requests);
+    const struct poll_request *first = STAILQ_FIRST(&poll->requests);
     return first != NULL ? first->wish.trigger : poll->engine->options.trigger;
 }
 
 int64_t poll_revert(const struct poll *poll)
 {
-    const struct request *first = STAILQ_FIRST(&poll->requests);
+    const struct poll_request *first = STAILQ_FIRST(&poll->requests);
     return first != NULL ? first->wish.revert : 0;
 }
 
@@ -84,11 +84,13 @@ void poll_end(struct poll *poll)
     poll_dequeue(poll);
     lane_leave(poll);
     map_remove(&engine->polls, &poll->key);
-    for (struct request *request = STAILQ_FIRST(&poll->requests), *next; request; request = next) {
+    for (struct poll_request *request = STAILQ_FIRST(&poll->requests), *next; request;
+         request = next) {
         next = STAILQ_NEXT(request, link);
-        request_end(request, poll->result);
+        poll_request_end(request, poll->result);
     }
-    for (struct request *request = STAILQ_FIRST(&poll->later), *next; request; request = next) {
+    for (struct poll_request *request = STAILQ_FIRST(&poll->later), *next; request;
+         request = next) {
         next = STAILQ_NEXT(request, link);
         schedule_request(engine, request);
     }

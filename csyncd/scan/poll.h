@@ -17,15 +17,15 @@
 #include "db/requests.h"
 
 /* Someone's wish for a poll or a revert. */
-struct request {
-    STAILQ_ENTRY(request) link;
+struct poll_request {
+    STAILQ_ENTRY(poll_request) link;
     struct engine *engine;
     struct db_request wish; /* its id is 0 unless it came through the database */
     engine_answer *answer;
     void *context;
 };
 
-STAILQ_HEAD(requests, request);
+STAILQ_HEAD(poll_requests, poll_request);
 TAILQ_HEAD(polls, poll);
 
 typedef void poll_step(struct poll *poll);
@@ -46,8 +46,8 @@ struct poll {
     poll_step *store; /* runs in the next write transaction, and again if that fails */
     poll_step *next;  /* runs when the wait is over */
 
-    struct requests requests; /* which this poll serves; without any it is routine */
-    struct requests later;    /* which came when it had begun */
+    struct poll_requests requests; /* which this poll serves; without any it is routine */
+    struct poll_requests later;    /* which came when it had begun */
     bool begun;
     bool urgent;
     int64_t started; /* on the steady clock */

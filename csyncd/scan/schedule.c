@@ -11,7 +11,7 @@
 #define MIN_BACKLOG_PER_SECOND 2.0
 #define MAX_DOUBLINGS 20
 
-void request_end(struct request *request, const json_t *result)
+void poll_request_end(struct poll_request *request, const json_t *result)
 {
     request->engine->stats->triggers_waiting--;
     if (request->answer != NULL) {
@@ -21,13 +21,13 @@ void request_end(struct request *request, const json_t *result)
 }
 
 /* One poll serves any number of requests for a poll, but a revert has its own. */
-static bool can_join(const struct poll *poll, const struct request *request)
+static bool can_join(const struct poll *poll, const struct poll_request *request)
 {
     return !poll->begun && STAILQ_EMPTY(&poll->later) &&
            (STAILQ_EMPTY(&poll->requests) || (poll_revert(poll) == 0 && request->wish.revert == 0));
 }
 
-void schedule_request(struct engine *engine, struct request *request)
+void schedule_request(struct engine *engine, struct poll_request *request)
 {
     if (engine->stopping_since != 0) {
         STAILQ_INSERT_TAIL(&engine->unserved, request, link);
@@ -39,11 +39,11 @@ void schedule_request(struct engine *engine, struct request *request)
         poll = poll_new(engine, child);
         poll_enqueue(poll, &engine->schedule.triggered);
     }
-    struct requests *queue = can_join(poll, request) ? &poll->requests : &poll->later;
-    const struct request *first = STAILQ_FIRST(queue);
+    struct poll_requests *queue = can_join(poll, request) ? &poll->requests : &poll->later;
+    const struct poll_request *first = STAILQ_FIRST(queue);
     if (first != NULL && first->wish.revert == 0 && request->wish.revert == 0 &&
         request->answer == NULL && request->wish.id == 0) {
-        request_end(request, NULL); /* it adds nothing */
+        poll_request_end(request, NULL); /* it adds nothing */
     } else {
         STAILQ_INSERT_TAIL(queue, request, link);
     }
@@ -51,7 +51,7 @@ void schedule_request(struct engine *engine, struct request *request)
 
 static void add_request(struct engine *engine, const struct db_request *wish)
 {
-    struct request request = {.engine = engine, .wish = *wish};
+    struct poll_request request = {.engine = engine, .wish = *wish};
     engine->stats->triggers_waiting++;
     schedule_request(engine, mem_copy(&request, sizeof(request)));
 }

@@ -15,7 +15,7 @@
 
 static void answer_requests(struct poll *poll, const json_t *result)
 {
-    struct request *request = NULL;
+    struct poll_request *request = NULL;
     STAILQ_FOREACH (request, &poll->requests, link) {
         if (request->wish.id != 0) {
             char *answer = json_encode(result);

@@ -84,7 +84,7 @@ static void streams_end_as_they_should(void **state)
             assert_string_equal(buffer_text(&sink.calls), CASES[i].expected);
         }
         buffer_free(&sink.calls);
-        request_free(&request);
+        request_release(&request);
     }
 }
 

@@ -104,7 +104,7 @@ static enum reply take(const uint8_t *wire, size_t size, int64_t now)
     enum reply reply = request_take_reply(&request, wire, size, now, &message, &error);
     message_free(&message);
     buffer_free(&sent);
-    request_free(&request);
+    request_release(&request);
     tsig_key_free(key);
     return reply;
 }

@@ -137,6 +137,6 @@ void primary_blame(const struct primary *primary, const struct error *cause, str
 void primary_free(struct primary *primary)
 {
     primary_disconnect(primary);
-    request_free(&primary->request);
+    request_release(&primary->request);
     buffer_free(&primary->outgoing);
 }

@@ -103,7 +103,7 @@ bool request_explain(const struct request *request, uint16_t rcode, struct error
     return false;
 }
 
-void request_free(struct request *request)
+void request_release(struct request *request)
 {
     buffer_free(&request->wire);
     tsig_free(&request->tsig);

@@ -39,4 +39,4 @@ enum reply request_take_reply(struct request *request, const uint8_t *wire, size
 /* Says what the reply's error code means for this request. Returns false. */
 bool request_explain(const struct request *request, uint16_t rcode, struct error *error);
 
-void request_free(struct request *request);
+void request_release(struct request *request);
