@@ -5,6 +5,7 @@
 #include "csyncd/dns/unbound.h"
 #include "csyncd/parent/backend.h"
 #include "csyncd/parent/source.h"
+#include "csyncd/service/service.h"
 
 /* Reading a whole registry would take minutes, and the start shows that access is granted. */
 #define MAX_RECORDS_READ 100000
@@ -73,7 +74,7 @@ static enum exit_status run(struct invocation *invocation)
     struct ub_ctx *resolver = mem_checked(ub_ctx_create());
     bool usable = unbound_configure(resolver, &config->resolver, 1, &error);
     ub_ctx_delete(resolver);
-    if (!usable) {
+    if (!usable || !listeners_check(config, &error)) {
         return command_fail(EXIT_USAGE, "%s: %s", config->path, error.text);
     }
     print_done(invocation->json,

@@ -120,6 +120,14 @@ struct listeners *listeners_open(const struct config *config, const struct liste
     return listeners;
 }
 
+bool listeners_check(const struct config *config, struct error *error)
+{
+    struct listeners *listeners = mem_alloc(sizeof(*listeners));
+    bool usable = load_tls(listeners, &config->http, error);
+    listeners_close(listeners);
+    return usable;
+}
+
 void listeners_close(struct listeners *listeners)
 {
     if (listeners == NULL) {

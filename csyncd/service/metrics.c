@@ -97,7 +97,7 @@ void metrics_write_counters(struct buffer *out, const struct engine_stats *stats
                     &stats->backend_duration);
     single(out, "polls_in_flight", "gauge", "Children that are being polled.",
            (double)stats->polls_in_flight);
-    single(out, "triggers_waiting", "gauge", "Triggered polls that have not started.",
+    single(out, "triggers_waiting", "gauge", "Triggers whose poll has not ended.",
            (double)stats->triggers_waiting);
     single(out, "queue_lag_seconds", "gauge", "How late the last routine poll started.",
            seconds(stats->queue_lag_ms));

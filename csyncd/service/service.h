@@ -13,6 +13,9 @@ struct service;
 struct listeners *listeners_open(const struct config *config, const struct listeners *previous,
                                  struct error *error);
 
+/* Checks what listeners_open does of the TLS files, and binds nothing. */
+bool listeners_check(const struct config *config, struct error *error);
+
 /* Takes NULL too. */
 void listeners_close(struct listeners *listeners);
 
