@@ -16,6 +16,9 @@ enum parent_status {
     PARENT_REFUSED,     /* nothing was changed */
     PARENT_UNREACHABLE, /* nothing was changed */
     PARENT_IN_DOUBT,    /* some or all of the change may have been made: recover will tell */
+    /* From write alone: like PARENT_PENDING, but the registry shows that it is at work, so a later
+     * PARENT_UNTOUCHED means that it has stopped. */
+    PARENT_UNDER_WAY,
 };
 
 /* Each kind of backend starts its own struct with this one. */

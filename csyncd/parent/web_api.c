@@ -126,8 +126,9 @@ static enum parent_status send_once(struct web_api *api, const struct web_reques
 static bool wait_for_turn(const struct web_api *api, int64_t deadline, struct error *error)
 {
     if (api->not_before > deadline) {
-        return error_set(error, "the server asked with Retry-After for a pause of another %lld s",
-                         (long long)((api->not_before - clock_steady_ms()) / MS_PER_SECOND + 1));
+        int64_t until = clock_wall_ms() + api->not_before - clock_steady_ms();
+        return error_set(error, "the server asked with Retry-After for a pause until %s",
+                         TIME_TEXT(until / MS_PER_SECOND));
     }
     return cancel_wait(api->cancel, -1, 0, api->not_before) != WAIT_CANCELLED ||
            error_set(error, "csyncd is stopping");

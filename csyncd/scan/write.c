@@ -20,6 +20,7 @@ static enum reason reason_for(enum parent_status status)
     case PARENT_CONFLICT:
         return REASON_PARENT_CONFLICT;
     case PARENT_PENDING:
+    case PARENT_UNDER_WAY:
         return REASON_PARENT_PENDING;
     case PARENT_LOCKED:
         return REASON_LOCKED;
@@ -106,7 +107,7 @@ static void on_written(struct poll *poll)
         poll_store(poll, store_applied);
     } else if (poll->status == PARENT_PENDING) {
         poll_store(poll, store_accepted);
-    } else if (poll->status == PARENT_IN_DOUBT) {
+    } else if (poll->status == PARENT_IN_DOUBT || poll->status == PARENT_UNDER_WAY) {
         poll_store(poll, write_backend_failure);
     } else if (poll->status == PARENT_CONFLICT && poll_revert(poll) == 0 &&
                ++poll->conflicts < MAX_CONFLICTS) {

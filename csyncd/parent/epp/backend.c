@@ -257,7 +257,16 @@ static enum parent_status write_job(struct job *job)
     }
     job->origin = epp_layout_of(&job->state);
     enum parent_status status = finish(job);
-    return status == PARENT_IN_DOUBT && !job->undoing ? try_again(job) : status;
+    if (status == PARENT_IN_DOUBT && !job->undoing) {
+        status = try_again(job);
+    }
+    if (status != PARENT_PENDING) {
+        return status;
+    }
+    struct error cause = *job->error;
+    bool shown = load(job) == PARENT_OK && is_pending(job);
+    *job->error = cause;
+    return shown ? PARENT_UNDER_WAY : PARENT_PENDING;
 }
 
 /* Hosts that were prepared but never linked stay: they may be someone else's, they are not in the

@@ -190,6 +190,11 @@ bool epp_link_receive(struct epp_link *link, struct buffer *xml, int64_t deadlin
     return receive_until(link, xml, size - HEADER_SIZE, deadline, error);
 }
 
+void epp_link_ignore_cancel(struct epp_link *link)
+{
+    link->cancel = NULL;
+}
+
 void epp_link_close(struct epp_link *link)
 {
     if (link == NULL) {

@@ -19,5 +19,8 @@ bool epp_link_send(struct epp_link *link, const struct buffer *xml, int64_t dead
 bool epp_link_receive(struct epp_link *link, struct buffer *xml, int64_t deadline,
                       struct error *error);
 
+/* For the logout, which frees one of the account's few sessions even when csyncd is stopping. */
+void epp_link_ignore_cancel(struct epp_link *link);
+
 /* Takes NULL too. */
 void epp_link_close(struct epp_link *link);

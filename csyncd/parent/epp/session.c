@@ -51,6 +51,7 @@ static void log_out(struct epp_session *session)
 {
     struct error ignored;
     if (session->link != NULL) {
+        epp_link_ignore_cancel(session->link);
         exchange(session, "<logout/>", "logout", LOGOUT_TIMEOUT_MS, &ignored);
         hang_up(session);
     }

@@ -136,11 +136,13 @@ static enum parent_status rest_write(struct backend *backend, const struct chang
     if (status != PARENT_OK) {
         return status;
     }
-    if (api->reply.status == STATUS_ACCEPTED) {
-        error_set(error, "the registry accepted the change for later (HTTP 202)");
-        return PARENT_PENDING;
+    bool for_later = api->reply.status == STATUS_ACCEPTED;
+    status = rest_recover(backend, change, key, error);
+    if (for_later && status != PARENT_OK) {
+        error_set(error, "HTTP 202");
+        return status == PARENT_PENDING ? PARENT_UNDER_WAY : PARENT_PENDING;
     }
-    return compare_read_back(rest_recover(backend, change, key, error), error);
+    return compare_read_back(status, error);
 }
 
 static enum parent_status rest_read(struct backend *backend, const struct name *child,
