@@ -106,7 +106,7 @@ void channel_take_reply(struct channel *channel, size_t index, struct buffer rep
     if (++channel->answered == channel->sent) {
         stop_waiting(channel);
     }
-    if ((*channel->terms.bytes_left -= (int64_t)reply.size) < 0) {
+    if (atomic_fetch_sub(channel->terms.bytes_left, (int64_t)reply.size) < (int64_t)reply.size) {
         channel_fail(channel, CHANNEL_OVER_LIMIT, "the child's answers are too large in all");
         return;
     }
