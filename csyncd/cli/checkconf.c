@@ -1,5 +1,3 @@
-#include <inttypes.h>
-
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/dns/unbound.h"
@@ -7,35 +5,28 @@
 #include "csyncd/parent/source.h"
 #include "csyncd/service/service.h"
 
-/* Reading a whole registry would take minutes, and the start shows that access is granted. */
-#define MAX_RECORDS_READ 100000
-
-struct sample {
-    struct source_sink sink;
-    int64_t records;
-};
-
 static bool on_begin(struct source_sink *sink, bool whole)
 {
+    (void)sink;
     (void)whole;
-    ((struct sample *)sink)->records = 0;
     return true;
 }
 
 static bool on_record(struct source_sink *sink, const struct record *record)
 {
+    (void)sink;
     (void)record;
-    return ++((struct sample *)sink)->records < MAX_RECORDS_READ;
+    return true;
 }
 
 static bool check_source(const struct parent_config *parent, struct error *error)
 {
-    struct sample sample = {{on_begin, on_record, on_record}, 0};
+    struct source_sink sink = {on_begin, on_record, on_record};
     char version[MAX_SOURCE_VERSION] = "";
     struct source *source = source_open(parent, NULL);
-    enum refresh end = source->refresh(source, version, &sample.sink, error);
+    enum refresh end = source->refresh(source, version, &sink, error);
     source->close(source);
-    return end != REFRESH_FAILED || sample.records >= MAX_RECORDS_READ;
+    return end != REFRESH_FAILED;
 }
 
 static bool check_backend(const struct parent_config *parent, struct error *error)
