@@ -23,6 +23,8 @@ resolver.py   Unbound, which knows only the lab
 proxy.py      a TCP proxy that records queries and misbehaves on request
 csyncd.py     the program under test: its configuration, commands and daemon
 registry.py   all of these put together
+batch.py      many scenarios that share one registry and its scans
+forgery.py    children behind a proxy, and made-up answers
 
 Every address given to csyncd must be one of the lab's, because csyncd contacts new name servers.
 """

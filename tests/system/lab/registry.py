@@ -122,6 +122,10 @@ class Registry:
         self.publish(child)
         self.primary.edit(add=child.delegation)
 
+    def hide(self, host):
+        """Before start(): has look-ups of the host fail."""
+        self.resolver.stubs[host] = self.primary.endpoint
+
     def initial(self, child):
         """What the parent started with at and below the child."""
         return within(self.zone.records(*DELEGATION_TYPES), child.name)
