@@ -24,6 +24,9 @@ void processed_note(struct processed *processed, const struct observation *answe
         *LIST_ADD(&processed->serials) = seen;
         return;
     }
+    if (!answer->has_csync && seen.soa == known->soa) {
+        return; /* a new address, asked for the SOA alone, with the zone that the others have */
+    }
     if (serial_less(seen.soa, known->soa)) {
         known->soa = seen.soa;
     }
