@@ -46,7 +46,7 @@ SHELL_SCRIPTS = $(call tree,-exec awk '{ exit !/^.!.*\/(env )?(ba)?sh/ }' {} \; 
 
 objects = $(1:%.c=$(BUILD)/obj/%.o)
 
-.PHONY: all test demo lint tidy unit tools format clean source-flags
+.PHONY: all test bench demo lint tidy unit tools format clean source-flags
 .SECONDARY:
 
 all: $(BUILD)/csyncd
@@ -80,7 +80,7 @@ tools: $(TOOLS)
 unit: $(UNIT_TESTS)
 	@set -e; for test in $^; do $$test; done
 
-# These three install what they need. They then start make again, since pkg-config may be new.
+# These install what they need. They then start make again, since pkg-config may be new.
 test:
 	@.ci/install build demo test
 	@+$(PARALLEL_MAKE) all tools unit
@@ -90,6 +90,13 @@ demo:
 	@.ci/install build demo
 	@+$(PARALLEL_MAKE) all
 	@CSYNCD_BUILD=$(BUILD) PYTHONPATH=tests/system $(PYTHON) tests/demo/demo.py $(if $(STAY),--stay)
+
+# MEASURES names some of those in tests/bench/bench.py; the default is all.
+bench:
+	@.ci/install build demo bench
+	@+$(PARALLEL_MAKE) all $(BUILD)/tools/delay_proxy
+	@CSYNCD_BUILD=$(BUILD) PYTHONPATH=tests/system unshare --map-root-user --net \
+		$(PYTHON) tests/bench/bench.py $(MEASURES)
 
 lint:
 	@.ci/install build lint
