@@ -64,6 +64,7 @@ static void store_applied(struct poll *poll)
     verdict_set(&verdict, OUTCOME_APPLIED);
     if (json_object_get(poll->particulars, "reverts") != NULL) {
         snprintf(verdict.detail, sizeof(verdict.detail), "The registry undid an earlier change.");
+        json_object_set(poll->result, "reverts", json_object_get(poll->particulars, "reverts"));
     }
     result_set_verdict(poll->result, now, &verdict);
     settle_result(poll, journal.evidence);

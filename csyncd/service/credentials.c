@@ -42,8 +42,14 @@ json_t *token_describe(struct db *db, const struct db_token *token)
 static void audit_token(struct db *db, const struct db_token *token, const char *event,
                         const char *verb, const char *actor)
 {
-    trail_action(db, event, NULL, actor, json_pack("{so}", "token", token_describe(db, token)),
-                 "The %s token %" PRId64 " was %s.", role_name(token->role), token->id, verb);
+    json_t *described = token_describe(db, token);
+    json_t *particulars =
+        json_pack("{sI sO sO sO}", "token_id", (json_int_t)token->id, "role",
+                  json_object_get(described, "role"), "label", json_object_get(described, "label"),
+                  "children", json_object_get(described, "children"));
+    json_decref(described);
+    trail_action(db, event, NULL, actor, particulars, "The %s token %" PRId64 " was %s.",
+                 role_name(token->role), token->id, verb);
 }
 
 char *token_create(struct db *db, struct db_token *token, const struct names *children,

@@ -74,13 +74,13 @@ static void state_processing(json_t *topics, const struct config *config,
     state(topics, "Polling",
           "Each child is polled every %s, unless it has been given an interval of its own. A poll "
           "that is deferred or fails is repeated after %s, and then less often.",
-          DURATION_TEXT(config->scan.interval), DURATION_TEXT(config->scan.retry));
+          DURATION_WORDS(config->scan.interval), DURATION_WORDS(config->scan.retry));
     state(topics, "Immediate flag", "%s An approval is for one exact change, and lasts %s.",
           policy->always_approve
               ? "Not honoured: every change waits for approval."
               : "Honoured. With the flag set, a change is applied at once; without it, the change "
                 "waits for approval.",
-          DURATION_TEXT(policy->approval_lifetime));
+          DURATION_WORDS(policy->approval_lifetime));
     state(topics, "Name servers",
           "Before any change, every %saddress of every name server in the delegation is asked over "
           "TCP, and all must agree. One that has been silent for %s is left out. New servers must "
@@ -89,7 +89,7 @@ static void state_processing(json_t *topics, const struct config *config,
           !policy->ipv6   ? "IPv4 "
           : !policy->ipv4 ? "IPv6 "
                           : "",
-          DURATION_TEXT(policy->unreachable_grace), policy->min_ns, policy->max_ns);
+          DURATION_WORDS(policy->unreachable_grace), policy->min_ns, policy->max_ns);
     state(topics, "Serial numbers",
           "The soaminimum flag is honoured. Serials are remembered for each name server, and a "
           "request with a lower one than was last processed is refused.");

@@ -14,8 +14,10 @@
 static const struct {
     const char *suffix;
     int64_t ms;
+    const char *plural;
 } UNITS[] = {
-    {"w", 604800000}, {"d", 86400000}, {"h", 3600000}, {"m", 60000}, {"s", 1000}, {"ms", 1},
+    {"w", 604800000, "weeks"}, {"d", 86400000, "days"}, {"h", 3600000, "hours"},
+    {"m", 60000, "minutes"},   {"s", 1000, "seconds"},  {"ms", 1, "milliseconds"},
 };
 
 static int64_t read_ms(clockid_t clock)
@@ -59,6 +61,19 @@ struct time_text duration_format(int64_t ms)
         if (ms % UNITS[i].ms == 0) {
             snprintf(out.text, sizeof(out.text), "%" PRId64 "%s", ms / UNITS[i].ms,
                      UNITS[i].suffix);
+            break;
+        }
+    }
+    return out;
+}
+
+struct time_text duration_spell(int64_t ms)
+{
+    struct time_text out = duration_format(ms);
+    for (size_t i = 0; i < COUNT_OF(UNITS); i++) {
+        if (ms > UNITS[i].ms && ms % UNITS[i].ms == 0) {
+            snprintf(out.text, sizeof(out.text), "%" PRId64 " %s", ms / UNITS[i].ms,
+                     UNITS[i].plural);
             break;
         }
     }

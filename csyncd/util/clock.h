@@ -25,6 +25,10 @@ struct time_text {
 struct time_text time_format(int64_t seconds);
 struct time_text duration_format(int64_t ms);
 
+/* Likewise for prose, and always in the plural, like "24 hours". */
+#define DURATION_WORDS(ms) (duration_spell(ms).text)
+struct time_text duration_spell(int64_t ms);
+
 /* Numbers with the units ms, s, m, h, d and w, such as 90s or 1h30m. */
 bool duration_parse(int64_t *ms, const char *text);
 

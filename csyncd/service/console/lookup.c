@@ -32,10 +32,10 @@ void page_home(struct request *request)
          "<section class=\"card\"><h3>1. Edit your zone</h3><p>Put the NS records and addresses "
          "that you want in your signed zone, on the old name servers and the new.</p></section>"
          "<section class=\"card\"><h3>2. Publish a CSYNC record</h3><p>At the apex, "
-         "<code>CSYNC 0 1 A NS AAAA</code> asks the parent to copy them at once.</p></section>"
+         "<code>CSYNC 0 1 A NS AAAA</code> asks the parent to copy them.</p></section>"
          "<section class=\"card\"><h3>3. The parent follows</h3><p>It checks every %s, or when you "
          "ask. The <a href=\"/policy\">policy</a> has the rules.</p></section></div>",
-         DURATION_TEXT(config->scan.interval));
+         DURATION_WORDS(config->scan.interval));
     page_close(request);
 }
 
@@ -64,9 +64,13 @@ static void write_child_heading(struct request *request, const struct db_child *
     part_time(out, TIME_TEXT(child->next_poll / MS_PER_SECOND));
     HTML(out, "</p></div><div class=\"buttons\">");
     bool is_own = may_act_for(request, &child->name);
-    if (is_own && child->outcome == OUTCOME_PENDING) {
-        HTML(out, "<a class=\"button\" href=\"/pending\">Review</a>");
+    struct db_proposal proposal;
+    if (db_proposal_open_for(request_db(request), &child->name, &proposal) && is_own &&
+        proposal.state == PROPOSAL_WAITING) {
+        HTML(out, "<a class=\"button\" href=\"/pending?cursor=%" PRId64 "\">Review</a>",
+             proposal.id - 1);
     }
+    db_proposal_free(&proposal);
     if (is_own || is_staff(request)) {
         char *encoded = url_encode(NAME_TEXT(&child->name));
         HTML(out, "<a class=\"button\" href=\"/audit?child=%s\">History</a>", encoded);

@@ -35,7 +35,7 @@ static void write_sweep(struct buffer *out, const struct site *site, int64_t chi
     HTML(out, " children are on schedule, and ");
     part_count(out, due);
     HTML(out, " are due. Each is polled every %s.</p></section>",
-         DURATION_TEXT(site->config->scan.interval));
+         DURATION_WORDS(site->config->scan.interval));
 }
 
 static void write_parent(struct buffer *out, struct db *db, const struct parent_config *config)

@@ -33,12 +33,19 @@ void part_child(struct buffer *out, const char *child)
     }
 }
 
+/* A revert is a result too, but the records in it are not ones that the child asked for. */
+static bool is_revert(const json_t *result)
+{
+    return json_object_get(result, "reverts") != NULL;
+}
+
 void part_badge(struct buffer *out, const json_t *result)
 {
     const char *outcome = outcome_name(result_outcome(result));
     const char *event = json_text(result, "event");
     const char *reason = json_text(result, "reason");
-    HTML(out, "<span class=\"badge %s\">%s%s%s</span>", outcome,
+    HTML(out, "<span class=\"badge %s\">%s%s%s%s</span>", outcome,
+         is_revert(result) ? "revert " : "",
          outcome != NULL ? outcome
          : event != NULL ? event
                          : "not polled yet",
@@ -48,7 +55,7 @@ void part_badge(struct buffer *out, const json_t *result)
 void part_verdict(struct buffer *out, const json_t *result)
 {
     enum outcome outcome = result_outcome(result);
-    const char *meaning = outcome_meaning(outcome);
+    const char *meaning = is_revert(result) ? NULL : outcome_meaning(outcome);
     const char *detail = json_text(result, "detail");
     HTML(out, "<section class=\"card verdict %s\">", outcome_name(outcome));
     part_badge(out, result);
@@ -122,6 +129,8 @@ static const char *why_no_records(const json_t *result)
         return "The child's servers were not asked.";
     case OUTCOME_NO_CSYNC:
         return "Without a CSYNC record, the child's records are not read.";
+    case OUTCOME_IN_SYNC:
+        return "The CSYNC record did not call for any of the child's records.";
     default:
         return "The poll ended before any of the child's records were validated.";
     }
@@ -161,9 +170,10 @@ void part_sides(struct buffer *out, const json_t *result)
          applied ? "The parent had" : "The parent has");
     write_marked(out, &parent, &parent, &compared);
     HTML(out, "</section><section class=\"card\" id=\"child\"><h3>%s</h3>",
-         applied     ? "The child asked for, and the parent now has"
-         : is_change ? "The child asks for"
-                     : "The child has");
+         is_revert(result) ? "The registry's revert"
+         : applied         ? "The child asked for, and the parent now has"
+         : is_change       ? "The child asks for"
+                           : "The child has");
     if (child.count > 0) {
         write_marked(out, &child, &parent, &child);
     } else {
@@ -196,7 +206,8 @@ static void write_servers(struct buffer *out, const char *title, const json_t *s
         return;
     }
     HTML(out,
-         "<section class=\"card\"><h3>%s</h3><table class=\"list\"><thead><tr><th>Server</th>"
+         "<section class=\"card\"><h3>%s</h3><table class=\"list "
+         "servers\"><thead><tr><th>Server</th>"
          "<th>Address</th><th>Serial</th><th>CSYNC</th><th>Result</th></tr></thead><tbody>",
          title);
     for (size_t i = 0; i < json_array_size(servers); i++) {
