@@ -63,6 +63,7 @@ server:
   pidfile: ""
   directory: "{self.folder}"
   use-syslog: no
+  log-queries: yes
   module-config: iterator
   qname-minimisation: no
   cache-max-ttl: 0

@@ -1,0 +1,206 @@
+"""The HTTP server with clients that are many, slow or oversized; TLS; and reloads."""
+import contextlib
+import http.client
+import select
+import signal
+import socket
+import sqlite3
+import ssl
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from lab import Registry, verdict, wait_for
+from lab.process import PATIENCE
+from parents.tls import Authority
+from served import Served, Visitor
+
+
+@pytest.fixture(scope="module")
+def daemon(module_lab):
+    registry = Registry(module_lab)
+    registry.child("shop")
+    registry.child("club")
+    registry.front = registry.proxy()
+    slow = registry.child("slow")
+    slow.use(1, front=registry.front.address)
+    slow.delegate()
+    return Served(registry)
+
+
+@pytest.fixture
+def children(daemon):
+    return daemon.registry.children.values()
+
+
+def test_triggers_are_limited_by_child(daemon, children):
+    shop, club, _ = children
+    own, operator = daemon.token("child", shop), daemon.token("operator")
+    daemon.use(http={"max_triggers_per_child": 2})
+    responses = [daemon.trigger(shop, source=daemon.lab.address()) for _ in range(3)]
+    assert [response.status for response in responses] == [202, 202, 429]
+    assert 1 <= int(responses[-1].headers["Retry-After"]) <= 30
+    assert daemon.trigger(club).status == 202
+    assert [daemon.trigger(shop, own).status for _ in range(3)] == [202, 202, 429]
+    assert [daemon.trigger(shop, operator).status for _ in range(3)] == [202] * 3
+    assert daemon.metric('triggers_total{channel="http",result="limited"}') == 2
+
+
+def test_the_default_limits_allow_a_dozen_polls(daemon, children):
+    shop, *_ = children
+    daemon.use(http={"max_triggers_per_child": None, "max_triggers_per_source": None})
+    assert [daemon.trigger(shop).status for _ in range(12)] == [202] * 12
+    assert 429 in [daemon.trigger(shop).status for _ in range(30)]
+
+
+def test_a_forwarded_address_is_believed_only_from_a_trusted_proxy(daemon, children):
+    shop, *_ = children
+    proxy, stranger = daemon.lab.address(), daemon.lab.address()
+    daemon.use(http={"max_triggers_per_source": 1, "trusted_proxies": [proxy]})
+    for source, forwarded, status in [
+            (stranger, "198.51.100.1", 202), (stranger, "198.51.100.2", 429),
+            (proxy, "198.51.100.1", 202), (proxy, "198.51.100.2", 202),
+            (proxy, "198.51.100.3, 198.51.100.1", 429), (proxy, f"198.51.100.2 ,{proxy}", 429),
+            (proxy, "::ffff:198.51.100.1", 429), (proxy, "198.51.100.1:4711", 429),
+            (proxy, "2001:db8:0:1::1", 202), (proxy, "2001:db8:0:2::2", 429),
+            (proxy, "2001:db8:1::1", 202),
+            (proxy, "198.51.100.4, unknown", 202), (proxy, "", 429)]:
+        response = daemon.trigger(shop, source=source, headers={"X-Forwarded-For": forwarded})
+        assert response.status == status, (source, forwarded)
+
+
+def test_oversized_requests_are_refused(daemon, children):
+    shop, *_ = children
+    daemon.use()
+    assert daemon.trigger(shop, body="x" * 4096).status == 202
+    assert daemon.trigger(shop, headers={"Content-Length": str(10 ** 12)}).status == 413
+    assert daemon.trigger(shop, body=iter([b"x" * 3000] * 50)).status == 413
+    assert "16384 bytes" in daemon.trigger(shop, headers={"Padding": "x" * 17000}).json["detail"]
+    for request in (b"GET /" + b"x" * 40000, b"GET / HTTP/1.1\r\nPadding: " + b"x" * 40000):
+        with socket.create_connection(daemon.endpoint, PATIENCE) as client:
+            client.sendall(request)
+            assert client.recv(12) in (b"HTTP/1.1 414", b"HTTP/1.1 431")
+    assert daemon.get("/healthz").status == 200
+
+
+@pytest.mark.parametrize("start, drip", [
+    (b"", b""), (b"GET /healthz HTTP/1.1\r\nPadding: ", b"x"),
+    (b"POST /sign-in HTTP/1.1\r\nHost: x\r\nContent-Length: 4000\r\n\r\n", b"x"),
+    (b"GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n", b"")], ids=["silent", "header", "body", "kept"])
+def test_slow_clients_are_cut_off(daemon, start, drip):
+    daemon.use(http={"request_timeout": "300ms"})
+    with socket.create_connection(daemon.endpoint, PATIENCE) as client:
+        client.sendall(start)
+
+        def is_closed():
+            try:
+                client.send(drip)
+                return select.select([client], [], [], 0)[0] and client.recv(4096) == b""
+            except ConnectionError:
+                return True
+        wait_for(is_closed, "the end of the connection")
+
+
+def test_connections_are_limited_by_source_and_in_all(daemon):
+    first, second, third = (daemon.lab.address() for _ in range(3))
+    daemon.use(http={"max_connections": 4, "max_connections_per_source": 2,
+                     "request_timeout": "5m"})
+    with contextlib.ExitStack() as held:
+        def connect(source):
+            connection = held.enter_context(contextlib.closing(daemon.connection(source)))
+            return daemon.get("/healthz", over=connection).status
+        assert [connect(s) for s in (first, first, first, second, second, third)] \
+            == [200, 200, 503, 200, 200, 503]
+    wait_for(lambda: daemon.get("/healthz", source=third).status == 200)
+
+
+@contextlib.contextmanager
+def held_up(registry, child):
+    """Polls of the child do not end inside the block."""
+    released = threading.Event()
+    registry.front.script(child.name)(lambda _: released.wait(PATIENCE))
+    try:
+        yield
+    finally:
+        released.set()
+        registry.front.clear()
+
+
+def test_waiting_clients_leave_room_for_others(daemon, children):
+    *_, slow = children
+    daemon.csyncd.configure(scan={"timeout": "1m"})
+    daemon.use(http={"max_connections": 8})
+    path = f"/v1/children/{slow.name}/poll?wait="
+    with ThreadPoolExecutor(4) as clients, contextlib.closing(daemon.connection()) as other:
+        with held_up(daemon.registry, slow):
+            assert daemon.post(path + "1", over=other).status == 202
+            waiting = [clients.submit(daemon.post, path + "60") for _ in range(4)]
+            wait_for(lambda: 'channel="http",result="accepted"} 5\n'
+                     in daemon.get("/metrics", over=other).text)
+            assert daemon.post(path + "60", over=other).status == 202
+            assert not any(each.done() for each in waiting)
+        assert [verdict(each.result().json) for each in waiting] == ["no-csync"] * 4
+
+
+def test_a_waiting_client_is_answered_when_the_daemon_stops(daemon, children):
+    *_, slow = children
+    daemon.csyncd.configure(scan={"timeout": "1m"})
+    daemon.use(http={"request_timeout": "5m"})
+    with ThreadPoolExecutor(1) as clients, held_up(daemon.registry, slow), \
+            socket.create_connection(daemon.endpoint):
+        waiting = clients.submit(daemon.post, f"/v1/children/{slow.name}/poll?wait=60")
+        wait_for(lambda: daemon.metric('triggers_total{channel="http",result="accepted"}'))
+        daemon.csyncd.stop()
+        assert waiting.result().status in (202, 503)
+
+
+def test_a_reload_drops_no_request_and_no_session(daemon):
+    visitor = Visitor(daemon.use(), daemon.token("auditor"))
+    for _ in range(5):
+        ready = daemon.csyncd.daemon.notifications().count("READY=1")
+        daemon.csyncd.daemon.signal(signal.SIGHUP)
+        while daemon.csyncd.daemon.notifications().count("READY=1") == ready:
+            assert visitor.is_signed_in()
+    assert visitor.is_signed_in()
+
+
+def test_a_decision_that_cannot_be_stored_is_refused(daemon, children):
+    _, club, _ = children
+    token = daemon.use().token("operator")
+    path = f"/v1/pending/{daemon.propose(club, 1, 3)}/approve"
+    with contextlib.closing(sqlite3.connect(daemon.csyncd.database, isolation_level=None,
+                                            timeout=PATIENCE)) as database:
+        database.execute("CREATE TRIGGER full BEFORE INSERT ON requests"
+                         " BEGIN SELECT RAISE(ABORT, 'disk is full'); END")
+        response = daemon.post(path, token)
+        assert response.status == 503 and "nothing was changed" in response.json["detail"]
+        assert "disk is full" in daemon.csyncd.daemon.log()
+        assert "approve" not in [entry["event"] for entry in daemon.csyncd.audit()]
+        database.execute("DROP TRIGGER full")
+    assert daemon.post(path, token).status == 200
+
+
+def test_tls(daemon):
+    authority = Authority(daemon.lab)
+    daemon.use(http={"tls_cert_file": authority.issue(daemon.endpoint.address)})
+    trust = ssl.create_default_context(cafile=authority.file)
+    with contextlib.closing(http.client.HTTPSConnection(*daemon.endpoint, context=trust)) as secure:
+        cookie = daemon.get("/sign-in", over=secure).headers["Set-Cookie"]
+        assert cookie.startswith("__Host-csyncd=") and cookie.endswith("; Secure")
+    with pytest.raises((ConnectionError, http.client.HTTPException)):
+        daemon.get("/healthz")
+
+
+def test_listeners_that_cannot_start_name_the_cause(daemon):
+    authority = Authority(daemon.lab)
+    certificate, other = authority.issue("a.example"), authority.issue("b.example")
+    for settings, words in [
+            ({"listen": [daemon.use().endpoint]}, f"{daemon.endpoint} for HTTP: Address already"),
+            ({"tls_cert_file": authority.file}, "not a PEM certificate and its unencrypted key"),
+            ({"tls_cert_file": certificate, "tls_key_file": other}, str(other)),
+            ({"tls_key_file": other}, "tls-key-file needs tls-cert-file"),
+            ({"public_url": "https://csync.example/console"}, "expected no path")]:
+        csyncd = daemon.registry.csyncd(http=settings)
+        done = csyncd.run("run", status=None)
+        assert done.returncode in (1, 2) and words in done.stderr
+        assert "listen" in settings or words in csyncd.run("checkconf", status=2).stderr
