@@ -33,6 +33,15 @@ UNIT_SUPPORT := $(filter-out $(UNIT_SOURCES),$(wildcard tests/unit/*.c))
 UNIT_TESTS := $(UNIT_SOURCES:tests/unit/%.c=$(BUILD)/unit/%)
 # Small programs through which the system tests reach one module.
 TOOLS := $(patsubst tests/tools/%.c,$(BUILD)/tools/%,$(wildcard tests/tools/*.c))
+FUZZ_TARGETS ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
+FUZZ_SECONDS ?= 300
+
+PREFIX ?= /usr/local
+SBINDIR ?= $(PREFIX)/sbin
+DATADIR ?= $(PREFIX)/share
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
+TMPFILESDIR ?= $(PREFIX)/lib/tmpfiles.d
 
 # Debian's Python packages are installed for this interpreter.
 PYTHON ?= /usr/bin/python3
@@ -45,14 +54,17 @@ TYPED_PYTHON = $(filter-out tests/%,$(call tree,-name '*.py'))
 SHELL_SCRIPTS = $(call tree,-exec awk '{ exit !/^.!.*\/(env )?(ba)?sh/ }' {} \; -size +0)
 
 objects = $(1:%.c=$(BUILD)/obj/%.o)
+install_in = install -D -m 644 -t "$(DESTDIR)$(1)"
+OBJECTS_FIRST = $(filter %.o,$^) $(filter %.a,$^)
 
 .PHONY: all test bench demo lint tidy unit tools format clean source-flags
+.PHONY: fuzz install deb deb-check
 .SECONDARY:
 
 all: $(BUILD)/csyncd
 
 $(BUILD)/csyncd: $(call objects,csyncd/main.c) $(BUILD)/libcsyncd.a
-	@$(LINK) -o $@ $^ $(LIBRARY_LIBS)
+	@$(LINK) -o $@ $(OBJECTS_FIRST) $(LIBRARY_LIBS)
 
 $(BUILD)/libcsyncd.a: $(call objects,$(SOURCES))
 	@rm -f $@
@@ -71,11 +83,21 @@ $(BUILD)/unit/%: $(call objects,tests/unit/%.c $(UNIT_SUPPORT)) $(BUILD)/libcsyn
 
 $(BUILD)/tools/%: $(call objects,tests/tools/%.c) $(BUILD)/libcsyncd.a
 	@mkdir -p $(@D)
-	@$(LINK) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBRARY_LIBS)
+	@$(LINK) -o $@ $(OBJECTS_FIRST) $(LIBRARY_LIBS)
 
 $(BUILD)/tools/validator_speed: $(call objects,tests/unit/signing.c)
 
-tools: $(TOOLS)
+$(BUILD)/replay/%: $(call objects,tests/fuzz/fuzz_%.c tests/fuzz/fuzz.c tests/fuzz/replay.c) \
+		$(BUILD)/libcsyncd.a
+	@mkdir -p $(@D)
+	@$(LINK) -o $@ $(OBJECTS_FIRST) $(LIBRARY_LIBS)
+
+$(BUILD)/fuzz_%: $(call objects,tests/fuzz/fuzz_%.c tests/fuzz/fuzz.c) $(BUILD)/libcsyncd.a
+	@$(LINK) -fsanitize=fuzzer -o $@ $(OBJECTS_FIRST) $(LIBRARY_LIBS)
+
+$(BUILD)/replay/child $(BUILD)/fuzz_child: $(call objects,tests/fuzz/resign.c)
+
+tools: $(TOOLS) $(FUZZ_TARGETS:%=$(BUILD)/replay/%)
 
 unit: $(UNIT_TESTS)
 	@set -e; for test in $^; do $$test; done
@@ -105,6 +127,39 @@ lint:
 	@echo flake8; $(PYTHON) -m flake8
 	@echo mypy; $(if $(TYPED_PYTHON),$(PYTHON) -m mypy --strict $(TYPED_PYTHON))
 	@+$(PARALLEL_MAKE) --keep-going --output-sync tidy
+
+fuzz:
+	@.ci/install build demo fuzz
+	@+$(PARALLEL_MAKE) CC=clang BUILD=build/fuzz SANITIZE=address,undefined,fuzzer-no-link \
+		$(FUZZ_TARGETS:%=build/fuzz/fuzz_%)
+	@PYTHONPATH=tests/system $(PYTHON) -m fuzz_seeds build/fuzz/corpus
+	@tests/fuzz/run build/fuzz $(FUZZ_SECONDS) $(FUZZ_TARGETS)
+
+install: $(BUILD)/csyncd
+	install -D -t "$(DESTDIR)$(SBINDIR)" $<
+	$(call install_in,$(UNITDIR)) systemd/*.service systemd/*.timer
+	sed -i 's|=/usr/sbin/|=$(SBINDIR)/|' "$(DESTDIR)$(UNITDIR)"/csyncd.service \
+		"$(DESTDIR)$(UNITDIR)"/csyncd-scan.service
+	install -D -m 644 systemd/csyncd.sysusers "$(DESTDIR)$(SYSUSERSDIR)/csyncd.conf"
+	install -D -m 644 systemd/csyncd.tmpfiles "$(DESTDIR)$(TMPFILESDIR)/csyncd.conf"
+	install -D -m 644 csyncd/cli/completion.bash \
+		"$(DESTDIR)$(DATADIR)/bash-completion/completions/csyncd"
+	$(call install_in,$(DATADIR)/man/man5) docs/man/*.5
+	$(call install_in,$(DATADIR)/man/man8) docs/man/*.8
+	$(call install_in,$(DATADIR)/doc/csyncd) $(wildcard docs/*.*)
+	$(call install_in,$(DATADIR)/doc/csyncd/examples) systemd/csyncd.conf.example \
+		$(wildcard docs/examples/*.*)
+
+# From a copy, because dpkg-buildpackage cleans the tree and writes beside it.
+deb:
+	@.ci/install build deb
+	rm -rf build/deb
+	mkdir -p build/deb/csyncd
+	cp -R LICENSE Makefile csyncd db debian docs policy systemd build/deb/csyncd
+	cd build/deb/csyncd && MAKEFLAGS= dpkg-buildpackage --build=binary --no-sign --jobs=$(JOBS)
+
+deb-check: deb
+	lintian --fail-on error,warning --display-info build/deb/*.changes
 
 tidy: $(addprefix tidy/,$(filter %.c,$(C_FILES)))
 
