@@ -1,0 +1,39 @@
+# Completion for csyncd(8).
+# shellcheck shell=bash
+
+_csyncd_words() {
+    case $1 in
+    '') echo scan run check poll status pending approve reject link audit revert child reset \
+        accept token policy checkconf backup ;;
+    scan) echo --dry-run --nsupdate --full ;;
+    poll) echo --wait ;;
+    audit) echo show verify prune --child --since --outcome --csv ;;
+    'audit verify') echo --head ;;
+    'audit prune') echo --before ;;
+    child) echo lock unlock set ;;
+    'child set') echo --interval --hidden-primary ;;
+    token) echo create list revoke ;;
+    'token create') echo --role --child --label ;;
+    checkconf) echo --connect ;;
+    esac
+}
+
+_csyncd() {
+    local current=${COMP_WORDS[COMP_CWORD]} command='' word words
+    for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+        if [[ $word != -* && " $(_csyncd_words "$command") " == *" $word "* ]]; then
+            command=${command:+$command }$word
+        fi
+    done
+    case ${COMP_WORDS[COMP_CWORD - 1]} in
+    --outcome) words='applied in-sync no-csync pending deferred refused skipped failed' ;;
+    --role) words='operator auditor child' ;;
+    --interval) words=default ;;
+    --hidden-primary) words=none ;;
+    -c | --config | --before | --child | --head | --label | --since) words='' ;;
+    *) words="$(_csyncd_words "$command") --config --json --help --version" ;;
+    esac
+    mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")
+}
+
+complete -o default -F _csyncd csyncd
