@@ -197,11 +197,14 @@ static enum parent_status write_change(struct backend *backend, const struct cha
     }
     /* What made a prerequisite fail may be an earlier try of this same change. */
     struct error ignored;
-    if (doubt != DOUBT_NONE && answer <= ANSWER_FAILED &&
-        probe(primary, change, &change->after, &ignored) == ANSWER_DONE) {
+    enum answer shown = doubt != DOUBT_NONE && answer <= ANSWER_FAILED
+                            ? probe(primary, change, &change->after, &ignored)
+                            : answer;
+    if (shown == ANSWER_DONE) {
         return PARENT_OK;
     }
-    return doubt == DOUBT_REAL ? PARENT_IN_DOUBT : status_of(answer);
+    bool unchecked = doubt == DOUBT_SLIGHT && shown >= ANSWER_UNSENT;
+    return doubt == DOUBT_REAL || unchecked ? PARENT_IN_DOUBT : status_of(answer);
 }
 
 static enum parent_status recover(struct backend *backend, const struct change *change,
