@@ -35,7 +35,10 @@ void channel_enqueue(struct channel *channel, struct channels *queue)
     while (later != NULL && later->rank <= channel->rank) {
         later = TAILQ_NEXT(later, queue_link);
     }
-    if (later != NULL) {
+    if (channel->terms.nested) {
+        /* Those before it may be waiting for the connection that its owner holds. */
+        TAILQ_INSERT_HEAD(queue, channel, queue_link);
+    } else if (later != NULL) {
         TAILQ_INSERT_BEFORE(later, channel, queue_link);
     } else {
         TAILQ_INSERT_TAIL(queue, channel, queue_link);

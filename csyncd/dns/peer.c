@@ -90,13 +90,30 @@ static bool is_shortage(int cause)
            cause == EAGAIN || cause == EADDRINUSE;
 }
 
+/* Whether no connection will come free by itself: all are held by exchanges that wait for a lower
+ * zone's. */
+static bool is_stuck(const struct pool *pool)
+{
+    const struct peer *peer = NULL;
+    TAILQ_FOREACH (peer, &pool->all_peers, link) {
+        const struct connection *connection = NULL;
+        TAILQ_FOREACH (connection, &peer->connections, link) {
+            if (!TAILQ_EMPTY(&connection->queries) || !TAILQ_EMPTY(&peer->ready)) {
+                return false;
+            }
+        }
+    }
+    return TAILQ_EMPTY(&pool->finished);
+}
+
 static enum binding open_for(struct peer *peer, struct channel *channel)
 {
     struct pool *pool = peer->pool;
     if (pool->connection_count >= pool->limits.connections && !TAILQ_EMPTY(&pool->idle)) {
         connection_close(TAILQ_FIRST(&pool->idle), CHANNEL_BROKEN, "");
     }
-    if (pool->connection_count >= pool->limits.connections) {
+    if (pool->connection_count >= pool->limits.connections &&
+        !(channel->terms.nested && is_stuck(pool))) {
         return HOST_IS_FULL;
     }
     struct connection *connection = connection_open(peer, channel->terms.mode != CHANNEL_SHARED);
