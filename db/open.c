@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "db/sql.h"
@@ -75,6 +76,16 @@ static int64_t read_version(struct db *db)
     return version;
 }
 
+/* Closing would move what its last writer left in the WAL file into the database. */
+static void leave_untouched(struct db *db)
+{
+    struct stat wal;
+    if (stat(sqlite3_filename_wal(sqlite3_db_filename(db->handle, "main")), &wal) == 0 &&
+        wal.st_size > 0) {
+        sqlite3_db_config(db->handle, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+    }
+}
+
 static void migrate(struct db *db)
 {
     if (db->failed) {
@@ -83,6 +94,7 @@ static void migrate(struct db *db)
     db_begin(db, DB_READ);
     int64_t version = read_version(db);
     if (!db_commit(db)) {
+        leave_untouched(db);
         return;
     }
     sql_script(db, "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
@@ -165,9 +177,20 @@ void db_close(struct db *db)
     free(db);
 }
 
+/* In WAL mode SQLite would go on writing to a file that nobody can open again. */
+static bool has_moved(struct db *db)
+{
+    int moved = 0;
+    sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
+    return moved != 0;
+}
+
 void db_begin(struct db *db, enum db_access access)
 {
     db->failed = false;
+    if (access == DB_WRITE && has_moved(db)) {
+        sql_fail(db, "the file was removed or replaced while in use");
+    }
     sql_run(db, access == DB_WRITE ? "BEGIN IMMEDIATE" : "BEGIN", "");
 }
 
