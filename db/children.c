@@ -70,6 +70,7 @@ void db_child_forget(struct db *db, const struct name *name)
                  &(struct db_child_settings){.locked = db_child_settings(db, name).locked});
     db_history_reset(db, name);
     db_proposals_close(db, name, PROPOSAL_WITHDRAWN);
+    db_journal_close_shelved(db, name);
     db_expectation_clear(db, name);
     db_tokens_forget_child(db, name);
 }

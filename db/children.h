@@ -47,8 +47,8 @@ char *db_child_report(struct db *db, const struct name *name);
 /* Stores a poll. It does nothing if the child has been forgotten meanwhile. */
 void db_child_save(struct db *db, const struct db_child *child, const char *report);
 
-/* Drops all state but the audit log, the journal and the operator's lock, which has to outlast a
- * domain's time on hold. */
+/* Drops all state but the audit log, an open journal entry and the operator's lock, which has to
+ * outlast a domain's time on hold. */
 void db_child_forget(struct db *db, const struct name *name);
 
 struct db_child_settings db_child_settings(struct db *db, const struct name *child);

@@ -57,6 +57,11 @@ void db_history_save_silences(struct db *db, const struct name *child,
     }
 }
 
+void db_history_postpone_silences(struct db *db, int64_t by)
+{
+    sql_run(db, "UPDATE silences SET since = since + ?", "i", by);
+}
+
 void db_history_reset(struct db *db, const struct name *child)
 {
     db_history_save_processed(db, child, &(struct processed){0});

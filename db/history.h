@@ -16,3 +16,6 @@ void db_history_save_silences(struct db *db, const struct name *child,
 
 /* Forgets serials, the last request, silences and rejections. */
 void db_history_reset(struct db *db, const struct name *child);
+
+/* Time that the clock has skipped does not count toward any server's grace period. */
+void db_history_postpone_silences(struct db *db, int64_t by);

@@ -2,6 +2,8 @@
 
 #include "db/sql.h"
 
+#define MAX_SHELVED 8 /* for one child */
+
 static void claim_hosts(struct db *db, const struct name *child, const struct records *records)
 {
     FOR_EACH (record, records) {
@@ -21,53 +23,80 @@ static void release_hosts(struct db *db, const struct name *child)
 }
 
 void db_journal_open(struct db *db, const struct name *child, const struct db_journal *journal,
-                     const struct records *after)
+                     const struct records *after, const char *evidence)
 {
-    sql_run(db, "INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?, ?)", "nitidtt", child,
+    sql_run(db, "INSERT INTO journal VALUES (?, ?, ?, ?, ?, 0, ?, ?)", "nitidtt", child,
             journal->parent, journal->key, journal->created_at, journal->accepted, journal->entry,
-            journal->evidence);
+            evidence);
     claim_hosts(db, child, after);
 }
 
-bool db_journal_find(struct db *db, const struct name *child, struct db_journal *journal)
+struct db_journals db_journal_find(struct db *db, const struct name *child)
 {
-    *journal = (struct db_journal){0};
-    sqlite3_stmt *query = sql_query(
-        db,
-        "SELECT parent, key, created_at, accepted, entry, evidence FROM journal WHERE child = ?",
-        "n", child);
-    if (!sql_next(db, query)) {
-        return false;
+    struct db_journals journals = {0};
+    sqlite3_stmt *query = sql_query(db,
+                                    "SELECT parent, key, created_at, accepted, shelved_at, entry"
+                                    " FROM journal WHERE child = ? ORDER BY shelved_at",
+                                    "n", child);
+    while (sql_next(db, query)) {
+        *LIST_ADD(&journals) =
+            (struct db_journal){sql_int(query, 0), sql_string(query, 1), sql_int(query, 2),
+                                sql_int(query, 3), sql_int(query, 4),    sql_string(query, 5)};
     }
-    *journal = (struct db_journal){sql_int(query, 0), sql_string(query, 1), sql_int(query, 2),
-                                   sql_int(query, 3), sql_string(query, 4), sql_string(query, 5)};
+    return journals;
+}
+
+void db_journals_free(struct db_journals *journals)
+{
+    FOR_EACH (journal, journals) {
+        free(journal->key);
+        free(journal->entry);
+    }
+    free(journals->items);
+    *journals = (struct db_journals){0};
+}
+
+char *db_journal_evidence(struct db *db, const struct name *child, const char *key)
+{
+    sqlite3_stmt *query =
+        sql_query(db, "SELECT evidence FROM journal WHERE child = ? AND key = ?", "nt", child, key);
+    char *evidence = sql_next(db, query) ? sql_string(query, 0) : NULL;
     sql_end(query);
-    return true;
+    return evidence;
 }
 
 void db_journal_accept(struct db *db, const struct name *child)
 {
-    sql_run(db, "UPDATE journal SET accepted = 1 WHERE child = ?", "n", child);
+    sql_run(db, "UPDATE journal SET accepted = 1 WHERE child = ? AND shelved_at = 0", "n", child);
 }
 
-void db_journal_close(struct db *db, const struct name *child)
+void db_journal_shelve(struct db *db, const struct name *child, int64_t now)
 {
-    sql_run(db, "DELETE FROM journal WHERE child = ?", "n", child);
+    sql_run(db,
+            "DELETE FROM journal WHERE rowid IN (SELECT rowid FROM journal"
+            " WHERE child = ? AND shelved_at != 0 ORDER BY shelved_at DESC LIMIT -1 OFFSET ?)",
+            "nd", child, MAX_SHELVED - 1);
+    sql_run(db, "UPDATE journal SET shelved_at = max(?, 1) WHERE child = ? AND shelved_at = 0",
+            "in", now, child);
+}
+
+void db_journal_close(struct db *db, const struct name *child, const char *key)
+{
+    sql_run(db, "DELETE FROM journal WHERE child = ? AND key = ?", "nt", child, key);
     release_hosts(db, child);
 }
 
-void db_journal_free(struct db_journal *journal)
+void db_journal_close_shelved(struct db *db, const struct name *child)
 {
-    free(journal->key);
-    free(journal->entry);
-    free(journal->evidence);
-    *journal = (struct db_journal){0};
+    sql_run(db, "DELETE FROM journal WHERE child = ? AND shelved_at != 0", "n", child);
+    release_hosts(db, child);
 }
 
 struct names db_journal_children(struct db *db)
 {
     struct names children = {0};
-    sqlite3_stmt *query = sql_query(db, "SELECT child FROM journal ORDER BY child", "");
+    sqlite3_stmt *query =
+        sql_query(db, "SELECT child FROM journal WHERE shelved_at = 0 ORDER BY child", "");
     while (sql_next(db, query)) {
         *LIST_ADD(&children) = sql_name(db, query, 0);
     }

@@ -4,23 +4,39 @@
 #include "db/db.h"
 #include "policy/record.h"
 
-/* A child has at most one. It owns its strings; schema.sql explains the fields. */
+/* schema.sql explains the fields. A child has at most one entry that is open. */
 struct db_journal {
     int64_t parent;
     char *key;
     int64_t created_at;
     bool accepted;
+    int64_t shelved_at;
     char *entry;
-    char *evidence; /* may be NULL */
 };
 
-/* `after` is the delegation that the change will leave. */
+/* It owns the entries' strings. */
+struct db_journals {
+    struct db_journal *items;
+    size_t count;
+};
+
+/* `after` is the delegation that the change will leave. `evidence` may be NULL. */
 void db_journal_open(struct db *db, const struct name *child, const struct db_journal *journal,
-                     const struct records *after);
-bool db_journal_find(struct db *db, const struct name *child, struct db_journal *journal);
+                     const struct records *after, const char *evidence);
+
+/* The open entry comes first. */
+struct db_journals db_journal_find(struct db *db, const struct name *child);
+void db_journals_free(struct db_journals *journals);
+
+/* NULL if there is none. The caller frees it. */
+char *db_journal_evidence(struct db *db, const struct name *child, const char *key);
+
+/* These two work on the open entry. */
 void db_journal_accept(struct db *db, const struct name *child);
-void db_journal_close(struct db *db, const struct name *child);
-void db_journal_free(struct db_journal *journal);
+void db_journal_shelve(struct db *db, const struct name *child, int64_t now);
+
+void db_journal_close(struct db *db, const struct name *child, const char *key);
+void db_journal_close_shelved(struct db *db, const struct name *child);
 
 /* The children with an open entry. The caller frees them. */
 struct names db_journal_children(struct db *db);

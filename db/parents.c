@@ -80,6 +80,6 @@ int64_t db_parent_changes_last_hour(struct db *db, int64_t parent, int64_t now)
                       "SELECT (SELECT count(*) FROM recent_changes"
                       "        WHERE parent = ?1 AND time > ?2 AND time < ?3)"
                       "     + (SELECT count(*) FROM journal"
-                      "        WHERE parent = ?1 AND created_at > ?2)",
+                      "        WHERE parent = ?1 AND shelved_at = 0 AND created_at > ?2)",
                       "iii", parent, now - HOUR_MS, now + HOUR_MS);
 }

@@ -100,16 +100,20 @@ CREATE TABLE proposals (
 CREATE INDEX proposals_by_child ON proposals (child, state);
 CREATE INDEX proposals_by_state ON proposals (state);
 
--- Changes that are about to be sent, or whose fate is not known yet.
+-- Changes that are about to be sent, or whose fate is not known yet. One that the parent turned out
+-- not to have is shelved: it holds up nothing, and is kept in case it arrives late.
 CREATE TABLE journal (
-    child BLOB PRIMARY KEY,
+    child BLOB NOT NULL,
     parent INTEGER NOT NULL,
     key TEXT NOT NULL,
     created_at INTEGER NOT NULL,
     accepted INTEGER NOT NULL,                   -- the registry has taken it for later
+    shelved_at INTEGER NOT NULL,                 -- 0 while it is open
     entry TEXT NOT NULL,                         -- what the audit log will say
-    evidence TEXT
+    evidence TEXT,
+    PRIMARY KEY (child, shelved_at, key)
 );
+CREATE UNIQUE INDEX journal_open ON journal (child) WHERE shelved_at = 0;
 
 -- What the hourly change limit counts.
 CREATE TABLE recent_changes (

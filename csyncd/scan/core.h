@@ -35,6 +35,7 @@ struct schedule {
     int64_t last_look; /* on the steady clock */
     int64_t wall;      /* the wall clock, kept from going back in small steps */
     int64_t clock_offset;
+    int64_t skipped; /* the time that the clock has jumped ahead since the last upkeep */
     int64_t last_request;
 };
 
@@ -51,7 +52,7 @@ struct engine {
     atomic_bool stop_asked;
     int64_t stopping_since; /* 0 while running */
     bool failed;
-    bool recovering;               /* the journal has been looked at */
+    bool recovering;               /* the journal has been looked at since the last upkeep */
     struct poll_requests unserved; /* kept for the next run */
 
     struct map polls;
@@ -78,9 +79,12 @@ bool store_end_reading(struct engine *engine);
 typedef bool store_work(struct db *db, void *context);
 bool store_write(struct engine *engine, store_work *work, void *context);
 
-/* Likewise from another thread, which waits for it. */
-bool store_write_from_afar(struct engine *engine, store_work *work, void *context,
-                           struct error *error);
+/* Likewise, and link->state follows in the same step, so that no poll reads a generation of the
+ * inventory that has been given up. */
+bool store_write_parent(struct link *link, store_work *work, void *context);
+
+/* That from another thread, which waits for it. */
+bool store_write_from_afar(struct link *link, store_work *work, void *context, struct error *error);
 
 /* Stores the polls that wait for it, in one transaction, if it is time to. */
 void store_polls(struct engine *engine, int64_t now);
@@ -89,6 +93,12 @@ void store_polls(struct engine *engine, int64_t now);
 
 /* Has the open journal entries seen to. */
 void schedule_recoveries(struct engine *engine);
+
+/* Has the child polled at all its servers, after any poll that it has now. */
+void schedule_poll(struct engine *engine, const struct name *child, const char *trigger);
+
+/* Calls for an upkeep if the wall clock has jumped. */
+void schedule_watch_clock(struct engine *engine);
 
 /* Makes a backlog of all that is overdue. */
 void schedule_restart(struct engine *engine);

@@ -5,6 +5,7 @@
 #include "csyncd/report/trail.h"
 #include "csyncd/scan/core.h"
 #include "csyncd/util/clock.h"
+#include "db/history.h"
 #include "db/parking.h"
 
 #define TASKS_PER_TURN 1024
@@ -163,6 +164,9 @@ static bool store_upkeep(struct db *db, void *context)
     struct engine *engine = context;
     const struct config *config = engine->config;
     int64_t now = schedule_now(engine);
+    if (engine->schedule.skipped > 0) {
+        db_history_postpone_silences(db, engine->schedule.skipped);
+    }
     db_requests_expire(db, now);
     db_children_limit_wait(db, now, config->scan.interval);
     engine->next_upkeep = clock_steady_ms() + UPKEEP_EVERY_MS;
@@ -184,6 +188,8 @@ static bool keep_up(struct engine *engine, int64_t now)
         engine->next_upkeep = 0;
         return false;
     }
+    engine->schedule.skipped = 0;
+    engine->recovering = false;
     return true;
 }
 
@@ -275,6 +281,7 @@ static void take_turn(struct engine *engine, int64_t now)
 {
     mailbox_run(engine->mailbox, TASKS_PER_TURN);
     engine->schedule.busy = false;
+    schedule_watch_clock(engine);
     if (engine->stopping_since != 0) {
         wind_down(engine, now);
     } else if (now >= engine->paused_until && keep_up(engine, now) && may_poll(engine)) {

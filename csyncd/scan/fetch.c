@@ -156,6 +156,7 @@ static void prepare(struct poll *poll, enum purpose purpose)
 void fetch_child(struct poll *poll)
 {
     prepare(poll, is_routine(poll) ? READ_LOOKOUT : READ_REQUEST);
+    poll->fetched_at = poll->errand.started;
     if (poll->settings.hidden_address.size != 0) {
         /* The operator gave this address, so the address guard does not apply (RFC 7477 §4.2). */
         *LIST_ADD(&poll->survey.servers) =

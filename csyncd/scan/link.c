@@ -59,9 +59,10 @@ static void release(struct polls *queue, bool even_after_conflict)
 static bool save_error(struct db *db, void *context)
 {
     struct link *link = context;
-    db_parent_by_id(db, link->state.id, &link->state);
-    snprintf(link->state.error, sizeof(link->state.error), "%s", link->refresh_error.text);
-    db_parent_save(db, &link->state);
+    struct db_parent state;
+    db_parent_by_id(db, link->state.id, &state);
+    snprintf(state.error, sizeof(state.error), "%s", link->refresh_error.text);
+    db_parent_save(db, &state);
     return true;
 }
 
@@ -77,10 +78,13 @@ static void report_refresh(struct link *link)
         return;
     }
     engine->failed |= engine->options.mode != ENGINE_PERIODIC;
-    if (link->failures++ == 0 || strcmp(cause, link->state.error) != 0) {
+    if (link->failures++ == 0 || strcmp(cause, link->last_error.text) != 0) {
         log_event(link->refresh_end == REFRESH_HELD_BACK ? LEVEL_WARNING : LEVEL_ERROR,
                   "parent %s: %s", NAME_TEXT(&link->config->zone), cause);
-        store_write(engine, save_error, link);
+        link->last_error = link->refresh_error;
+    }
+    if (strcmp(cause, link->state.error) != 0) {
+        store_write_parent(link, save_error, link);
     }
 }
 
@@ -156,13 +160,13 @@ static enum parent_status write_change(struct poll *poll)
     struct backend *backend = poll->link->backend;
     const struct change *change = &poll->decision.change;
     enum parent_status status = backend->write(backend, change, poll->journal_key, &poll->error);
-    if (status != PARENT_IN_DOUBT && !(status == PARENT_CONFLICT && poll->after_doubt)) {
+    if (status != PARENT_IN_DOUBT) {
         return status;
     }
     /* If the parent is untouched, a write in doubt stays so: it may yet arrive. */
     struct error unused;
     enum parent_status found = backend->recover(backend, change, poll->journal_key, &unused);
-    if (found == PARENT_CONFLICT && status == PARENT_IN_DOUBT) {
+    if (found == PARENT_CONFLICT) {
         error_set(&poll->error, "%s; the parent now shows neither the old records nor the new",
                   poll->error.text);
     }
@@ -215,7 +219,8 @@ static void run_call(void *context)
             link->down_error = poll->error;
         }
     }
-    mailbox_post(link->engine->mailbox, poll->urgent, on_called, poll);
+    /* As a routine task, an unsent call could overtake the urgent one that begins the stop. */
+    mailbox_post(link->engine->mailbox, poll->urgent || poll->unsent, on_called, poll);
 }
 
 void link_call(struct poll *poll, enum backend_call call, poll_step *next)

@@ -24,6 +24,7 @@ struct link {
     bool refreshed_once;
     bool unread; /* its last refresh broke */
     unsigned failures;
+    struct error last_error; /* that was logged */
     int64_t refresh_started;
     int64_t next_refresh;
     struct polls before_refresh; /* they wait for the next refresh */

@@ -59,7 +59,6 @@ static void forget_work(struct poll *poll)
     poll->result = poll->particulars = NULL;
     poll->journal_key = NULL;
     poll->samples_taken = 0;
-    poll->accepted = false;
 }
 
 static void report(const struct poll *poll)
@@ -180,16 +179,23 @@ static bool allow_for_lag(struct poll *poll, struct db *db)
     return poll->source_caught_up;
 }
 
-void poll_load(struct poll *poll)
+static void proceed(struct poll *poll, bool admitted)
 {
-    if (poll_abandoned(poll) || write_recover(poll)) {
-        return;
+    if (poll_revert(poll) != 0) {
+        poll_store(poll, revert_journal);
+    } else if (admitted) {
+        fetch_child(poll);
+    } else {
+        poll->facts.delegation.locked |= poll->settings.locked;
+        poll_store(poll, settle_decision);
     }
-    struct db *db = store_read(poll->engine);
+}
+
+static void load_delegation(struct poll *poll, struct db *db, const struct db_journals *shelved)
+{
     struct facts *facts = &poll->facts;
     bool found =
         db_inventory_delegation(db, &poll->link->state, &poll->child.name, &facts->delegation);
-    poll->settings = db_child_settings(db, &poll->child.name);
     facts->settings = poll->link->config->policy;
     struct verdict verdict;
     bool admitted = found && !poll->settings.locked && policy_admits(&facts->delegation, &verdict);
@@ -201,14 +207,23 @@ void poll_load(struct poll *poll)
         poll_store(poll, settle_without_result);
     } else if (!current) {
         poll_consult_backend(poll);
-    } else if (poll_revert(poll) != 0) {
-        poll_store(poll, revert_journal);
-    } else if (admitted) {
-        fetch_child(poll);
-    } else {
-        facts->delegation.locked |= poll->settings.locked;
-        poll_store(poll, settle_decision);
+    } else if (!write_review_shelved(poll, shelved)) {
+        proceed(poll, admitted);
     }
+}
+
+void poll_load(struct poll *poll)
+{
+    if (poll_abandoned(poll)) {
+        return;
+    }
+    struct db *db = store_read(poll->engine);
+    struct db_journals journals = db_journal_find(db, &poll->child.name);
+    poll->settings = db_child_settings(db, &poll->child.name);
+    if (!write_recover(poll, &journals)) {
+        load_delegation(poll, db, &journals);
+    }
+    db_journals_free(&journals);
 }
 
 void poll_restart(struct poll *poll)
@@ -222,10 +237,10 @@ static struct link *find_link(struct poll *poll)
 {
     struct db *db = store_read(poll->engine);
     struct name name = poll->child.name;
-    struct db_journal journal;
-    if (!db_child_find(db, &name, &poll->child) && db_journal_find(db, &name, &journal)) {
-        poll->child.parent = journal.parent;
-        db_journal_free(&journal);
+    if (!db_child_find(db, &name, &poll->child)) {
+        struct db_journals journals = db_journal_find(db, &name);
+        poll->child.parent = journals.count > 0 ? journals.items[0].parent : 0;
+        db_journals_free(&journals);
     }
     return engine_link(poll->engine, poll->child.parent);
 }

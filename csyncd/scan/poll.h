@@ -14,6 +14,7 @@
 #include "csyncd/scan/survey.h"
 #include "csyncd/util/map.h"
 #include "db/children.h"
+#include "db/journal.h"
 #include "db/requests.h"
 
 /* Someone's wish for a poll or a revert. */
@@ -61,6 +62,7 @@ struct poll {
     bool is_news; /* the result got an audit entry */
 
     /* fetch.c */
+    int64_t fetched_at; /* on the steady clock, when the first question was on its way */
     struct errand errand;
     struct plan plan;
     struct survey survey;
@@ -79,7 +81,7 @@ struct poll {
     char *journal_key;
     int64_t journalled_at;
     bool accepted;
-    bool after_doubt; /* an earlier write may still arrive */
+    bool shelved;
     enum backend_call call;
     struct names call_hosts;
     bool unsent; /* the engine stopped first */
@@ -137,7 +139,10 @@ void write_journal(struct poll *poll, const char *evidence);
 void write_backend_failure(struct poll *poll);
 
 /* True if the child has an open journal entry, which is then seen to first. */
-bool write_recover(struct poll *poll);
+bool write_recover(struct poll *poll, const struct db_journals *journals);
+
+/* Likewise for a shelved entry that the loaded delegation shows after all, or that has lapsed. */
+bool write_review_shelved(struct poll *poll, const struct db_journals *journals);
 
 /* revert.c: a step for poll_store. */
 void revert_journal(struct poll *poll);

@@ -57,7 +57,7 @@ static struct digest_text origin_of(const struct parent_config *config)
 
 static bool store(struct loading *loading, store_work *work)
 {
-    return store_write_from_afar(loading->link->engine, work, loading, loading->error);
+    return store_write_from_afar(loading->link, work, loading, loading->error);
 }
 
 /* Applies the packed records, and collects the names at or below which children may have come or
@@ -231,17 +231,6 @@ static bool store_discard(struct db *db, void *context)
     return true;
 }
 
-/* Has polls use what has been stored. Until then they use the old generation, which is whole. */
-static bool store_publish(struct db *db, void *context)
-{
-    struct loading *loading = context;
-    struct db_parent state;
-    if (db_parent_by_id(db, loading->target.id, &state)) {
-        loading->link->state = state;
-    }
-    return false;
-}
-
 static bool walk_all(struct loading *loading, store_work *step)
 {
     loading->walk = (struct inventory_walk){.top = loading->target.zone};
@@ -257,8 +246,7 @@ static bool finish_whole(struct loading *loading)
 {
     return store(loading, store_batch) && walk_all(loading, store_count) &&
            store(loading, store_swap) &&
-           (loading->held != NOT_HELD ||
-            (store(loading, store_publish) && walk_all(loading, store_reconcile)));
+           (loading->held != NOT_HELD || walk_all(loading, store_reconcile));
 }
 
 static void discard_old(struct loading *loading)
@@ -310,9 +298,7 @@ enum refresh_end refresh_inventory(struct link *link, const struct db_parent *st
     bool done = (state->reconciled || walk_all(&loading, store_reconcile)) &&
                 read_source(&loading, needs_whole(link, state)) &&
                 (loading.held == NOT_HELD || store(&loading, store_held));
-    struct error unused;
-    if (store_write_from_afar(link->engine, store_publish, &loading, &unused) &&
-        loading.has_generation) {
+    if (loading.has_generation) {
         discard_old(&loading);
     }
     buffer_free(&loading.packed);

@@ -1,5 +1,7 @@
 /* Which child is polled when. Triggered and routine polls each have room of their own, so that
  * neither can starve the other. */
+#include <stdio.h>
+
 #include "csyncd/scan/core.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/spread.h"
@@ -54,6 +56,13 @@ static void add_request(struct engine *engine, const struct db_request *wish)
     struct poll_request request = {.engine = engine, .wish = *wish};
     engine->stats->triggers_waiting++;
     schedule_request(engine, mem_copy(&request, sizeof(request)));
+}
+
+void schedule_poll(struct engine *engine, const struct name *child, const char *trigger)
+{
+    struct db_request wish = {.child = *child};
+    snprintf(wish.trigger, sizeof(wish.trigger), "%s", trigger);
+    add_request(engine, &wish);
 }
 
 void schedule_routine(struct engine *engine, const struct db_child *child, struct lane *lane)
@@ -111,11 +120,14 @@ void schedule_recoveries(struct engine *engine)
     struct db *db = store_read(engine);
     struct names open = db_journal_children(db);
     FOR_EACH (name, &open) {
+        if (map_find(&engine->polls, name->wire, name->size) != NULL) {
+            continue;
+        }
         /* A sweep comes to those that are still children by itself. */
         struct db_child child;
         if (engine->options.mode == ENGINE_PERIODIC ||
             (engine->options.mode == ENGINE_SWEEP && !db_child_find(db, name, &child))) {
-            add_request(engine, &(struct db_request){.child = *name, .trigger = "recovery"});
+            schedule_poll(engine, name, "recovery");
         }
     }
     names_free(&open);
@@ -182,6 +194,20 @@ static void take_requests(struct engine *engine)
     }
 }
 
+void schedule_watch_clock(struct engine *engine)
+{
+    struct schedule *schedule = &engine->schedule;
+    int64_t offset = clock_wall_ms() - clock_steady_ms();
+    int64_t jump = offset - schedule->clock_offset;
+    if (schedule->clock_offset != 0 && llabs(jump) > CLOCK_JUMP_MS / 2) {
+        log_warning("the clock jumped by %lld seconds", (long long)(jump / MS_PER_SECOND));
+        engine->next_upkeep = 0;
+        schedule->wall = 0;
+        schedule->skipped += jump > 0 ? jump : 0;
+    }
+    schedule->clock_offset = offset;
+}
+
 /* True if it is time to look at the database again. */
 static bool look_around(struct engine *engine, int64_t now)
 {
@@ -190,15 +216,6 @@ static bool look_around(struct engine *engine, int64_t now)
     if (elapsed < LOOK_EVERY_MS) {
         return false;
     }
-    int64_t offset = clock_wall_ms() - clock_steady_ms();
-    if (schedule->last_look != 0 && llabs(offset - schedule->clock_offset) > CLOCK_JUMP_MS / 2) {
-        log_warning("the clock jumped by %lld seconds",
-                    (long long)((offset - schedule->clock_offset) / MS_PER_SECOND));
-        engine->next_upkeep = 0;
-        schedule->wall = 0;
-        schedule_restart(engine);
-    }
-    schedule->clock_offset = offset;
     schedule->last_look = now;
     earn_backlog_credit(engine, elapsed);
     take_requests(engine);

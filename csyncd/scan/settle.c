@@ -177,7 +177,7 @@ static void begin_change(struct poll *poll, struct db *db)
         db_parent_count_change(db, poll->link->state.id, poll->facts.now);
         settle_result(poll, NULL);
     } else if (poll->engine->stopping_since != 0 ||
-               clock_steady_ms() - poll->errand.started > MAX_ANSWER_AGE_MS) {
+               clock_steady_ms() - poll->fetched_at > MAX_ANSWER_AGE_MS) {
         poll->next = poll_restart;
     } else {
         char *evidence =

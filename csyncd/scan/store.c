@@ -67,8 +67,32 @@ bool store_write(struct engine *engine, store_work *work, void *context)
     return true;
 }
 
+struct parent_write {
+    struct link *link;
+    store_work *work;
+    void *context;
+    struct db_parent state;
+};
+
+static bool work_on_parent(struct db *db, void *context)
+{
+    struct parent_write *write = context;
+    return write->work(db, write->context) &&
+           db_parent_by_id(db, write->link->state.id, &write->state);
+}
+
+bool store_write_parent(struct link *link, store_work *work, void *context)
+{
+    struct parent_write write = {link, work, context, link->state};
+    bool stored = store_write(link->engine, work_on_parent, &write);
+    if (stored && write.state.id == link->state.id) {
+        link->state = write.state;
+    }
+    return stored;
+}
+
 struct far_write {
-    struct engine *engine;
+    struct link *link;
     store_work *work;
     void *context;
     struct error *error;
@@ -79,19 +103,19 @@ struct far_write {
 static void write_for_other(void *context)
 {
     struct far_write *write = context;
-    struct engine *engine = write->engine;
-    write->stored = engine->stop_asked ? error_set(write->error, "csyncd is stopping")
-                                       : store_write(engine, write->work, write->context) ||
-                                             error_set(write->error, "%s", db_error(engine->db));
+    struct engine *engine = write->link->engine;
+    write->stored = engine->stop_asked
+                        ? error_set(write->error, "csyncd is stopping")
+                        : store_write_parent(write->link, write->work, write->context) ||
+                              error_set(write->error, "%s", db_error(engine->db));
     sem_post(&write->done);
 }
 
-bool store_write_from_afar(struct engine *engine, store_work *work, void *context,
-                           struct error *error)
+bool store_write_from_afar(struct link *link, store_work *work, void *context, struct error *error)
 {
-    struct far_write write = {.engine = engine, .work = work, .context = context, .error = error};
+    struct far_write write = {.link = link, .work = work, .context = context, .error = error};
     sem_init(&write.done, 0, 0);
-    mailbox_post(engine->mailbox, true, write_for_other, &write);
+    mailbox_post(link->engine->mailbox, true, write_for_other, &write);
     while (sem_wait(&write.done) != 0) {
     }
     sem_destroy(&write.done);

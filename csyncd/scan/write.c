@@ -2,6 +2,7 @@
  * and leaves in the transaction that stores the result, the serials and the audit entry. */
 #include <openssl/rand.h>
 
+#include "csyncd/parent/compare.h"
 #include "csyncd/report/result.h"
 #include "csyncd/scan/core.h"
 #include "csyncd/util/clock.h"
@@ -13,6 +14,9 @@
 
 /* A change that the registry took for later and has not made by then is decided afresh. */
 #define ACCEPTED_PATIENCE_MS (SECONDS_PER_DAY * MS_PER_SECOND)
+
+/* How long a change that the parent did not have is watched for, in a source that may lag. */
+#define SHELF_LIFE_MS (SECONDS_PER_DAY * MS_PER_SECOND)
 
 static enum reason reason_for(enum parent_status status)
 {
@@ -48,14 +52,14 @@ static void store_applied(struct poll *poll)
     struct db *db = poll->engine->db;
     const struct name *child = &poll->child.name;
     int64_t now = clock_wall_ms();
-    struct db_journal journal;
+    char *evidence = db_journal_evidence(db, child, poll->journal_key);
     struct db_child present;
-    db_journal_find(db, child, &journal);
     if (db_child_find(db, child, &present)) {
         db_expectation_set(db, child, &poll->decision.change.after);
         db_history_save_processed(db, child, &poll->decision.processed);
     }
-    db_journal_close(db, child);
+    db_journal_close(db, child, poll->journal_key);
+    db_journal_close_shelved(db, child); /* their prerequisites no longer hold */
     db_proposals_close(db, child,
                        json_object_get(poll->result, "pending_id") != NULL ? PROPOSAL_APPLIED
                                                                            : PROPOSAL_WITHDRAWN);
@@ -67,13 +71,13 @@ static void store_applied(struct poll *poll)
         json_object_set(poll->result, "reverts", json_object_get(poll->particulars, "reverts"));
     }
     result_set_verdict(poll->result, now, &verdict);
-    settle_result(poll, journal.evidence);
-    db_journal_free(&journal);
+    settle_result(poll, evidence);
+    free(evidence);
 }
 
 static void store_not_applied(struct poll *poll)
 {
-    db_journal_close(poll->engine->db, &poll->child.name);
+    db_journal_close(poll->engine->db, &poll->child.name, poll->journal_key);
     write_backend_failure(poll);
 }
 
@@ -98,7 +102,7 @@ static void read_parent_again(struct poll *poll)
 
 static void store_conflict(struct poll *poll)
 {
-    db_journal_close(poll->engine->db, &poll->child.name);
+    db_journal_close(poll->engine->db, &poll->child.name, poll->journal_key);
     poll->next = read_parent_again;
 }
 
@@ -137,18 +141,27 @@ void write_journal(struct poll *poll, const char *evidence)
     poll->particulars = particulars;
 
     json_t *entry = json_pack("{sO sO}", "result", poll->result, "particulars", particulars);
-    struct db_journal journal = {poll->link->state.id, poll->journal_key, clock_wall_ms(), false,
-                                 json_encode(entry),   (char *)evidence};
-    db_journal_open(poll->engine->db, &poll->child.name, &journal, &poll->decision.change.after);
+    struct db_journal journal = {.parent = poll->link->state.id,
+                                 .key = poll->journal_key,
+                                 .created_at = clock_wall_ms(),
+                                 .entry = json_encode(entry)};
+    db_journal_open(poll->engine->db, &poll->child.name, &journal, &poll->decision.change.after,
+                    evidence);
     free(journal.entry);
     json_decref(entry);
     poll->next = send_change;
 }
 
+/* The change may still be on its way, in the network or in the parent's queue. */
 static void store_untouched(struct poll *poll)
 {
-    db_journal_close(poll->engine->db, &poll->child.name);
-    poll->after_doubt = true;
+    db_journal_shelve(poll->engine->db, &poll->child.name, clock_wall_ms());
+    poll->next = poll_restart;
+}
+
+static void store_never_arrived(struct poll *poll)
+{
+    db_journal_close(poll->engine->db, &poll->child.name, poll->journal_key);
     poll->next = poll_restart;
 }
 
@@ -157,8 +170,11 @@ static void store_untouched(struct poll *poll)
 static void store_overtaken(struct poll *poll)
 {
     struct db *db = poll->engine->db;
-    db_journal_close(db, &poll->child.name);
-    db_history_save_processed(db, &poll->child.name, &poll->decision.processed);
+    struct db_child present;
+    db_journal_close(db, &poll->child.name, poll->journal_key);
+    if (db_child_find(db, &poll->child.name, &present)) {
+        db_history_save_processed(db, &poll->child.name, &poll->decision.processed);
+    }
     struct verdict verdict;
     verdict_stop(&verdict, REASON_PARENT_CONFLICT,
                  "This change was sent without a known result, and the parent now shows neither it "
@@ -168,6 +184,21 @@ static void store_overtaken(struct poll *poll)
     poll->next = poll_restart;
 }
 
+/* The child has not been asked in this poll, and may want something else by now. */
+static void found_applied(struct poll *poll)
+{
+    result_add_note(poll->result, "The change was sent at %s, and found in the parent later.",
+                    TIME_TEXT(poll->journalled_at / MS_PER_SECOND));
+    if (poll_revert(poll) != 0) {
+        /* That result is not the revert's, which gets a poll of its own. */
+        STAILQ_CONCAT(&poll->requests, &poll->later);
+        STAILQ_CONCAT(&poll->later, &poll->requests);
+    } else if (poll->engine->options.mode == ENGINE_PERIODIC) {
+        schedule_poll(poll->engine, &poll->child.name, poll_trigger(poll));
+    }
+    poll_store(poll, store_applied);
+}
+
 static void on_recovered(struct poll *poll)
 {
     if (poll->status == PARENT_UNTOUCHED && poll->accepted &&
@@ -175,18 +206,12 @@ static void on_recovered(struct poll *poll)
         poll->status = PARENT_PENDING;
         error_set(&poll->error, "it does not show the change yet");
     }
-    bool closes = poll->status == PARENT_UNTOUCHED || poll->status == PARENT_CONFLICT;
     if (poll->status == PARENT_OK) {
-        result_add_note(poll->result, "The change was sent at %s, and found in the parent later.",
-                        TIME_TEXT(poll->journalled_at / MS_PER_SECOND));
-        if (poll_revert(poll) != 0) {
-            /* That result is not the revert's, which gets a poll of its own. */
-            STAILQ_CONCAT(&poll->requests, &poll->later);
-            STAILQ_CONCAT(&poll->later, &poll->requests);
-        }
-        poll_store(poll, store_applied);
-    } else if (closes) {
-        poll_store(poll, poll->status == PARENT_UNTOUCHED ? store_untouched : store_overtaken);
+        found_applied(poll);
+    } else if (poll->status == PARENT_UNTOUCHED) {
+        poll_store(poll, poll->shelved ? store_never_arrived : store_untouched);
+    } else if (poll->status == PARENT_CONFLICT) {
+        poll_store(poll, store_overtaken);
     } else if (!poll_abandoned(poll)) {
         poll_store(poll, write_backend_failure);
     }
@@ -201,20 +226,15 @@ static bool take_up(struct poll *poll, const struct db_journal *journal)
     poll->journal_key = mem_string(journal->key);
     poll->journalled_at = journal->created_at;
     poll->accepted = journal->accepted;
+    poll->shelved = journal->shelved_at != 0;
     return json_to_change(poll->result, &poll->decision.change) &&
            json_to_processed(json_object_get(poll->particulars, "processed"),
                              &poll->decision.processed);
 }
 
-bool write_recover(struct poll *poll)
+static void recover(struct poll *poll, const struct db_journal *journal)
 {
-    struct db *db = store_read(poll->engine);
-    struct db_journal journal;
-    if (!db_journal_find(db, &poll->child.name, &journal)) {
-        return false;
-    }
-    poll->settings = db_child_settings(db, &poll->child.name);
-    if (!take_up(poll, &journal)) {
+    if (!take_up(poll, journal)) {
         poll->status = PARENT_REFUSED;
         error_set(&poll->error, "the journal entry of an earlier change is damaged");
         poll_store(poll, write_backend_failure);
@@ -226,6 +246,42 @@ bool write_recover(struct poll *poll)
     } else {
         link_call(poll, CALL_RECOVER, on_recovered);
     }
-    db_journal_free(&journal);
+}
+
+bool write_recover(struct poll *poll, const struct db_journals *journals)
+{
+    bool open = journals->count > 0 && journals->items[0].shelved_at == 0;
+    if (open) {
+        recover(poll, &journals->items[0]);
+    }
+    return open;
+}
+
+static bool has_arrived(const struct db_journal *journal, const struct delegation *delegation)
+{
+    json_t *entry = json_decode(journal->entry);
+    struct change change = {0};
+    struct error unused;
+    bool arrived = json_to_change(json_object_get(entry, "result"), &change) &&
+                   compare_sides(&change, &delegation->records, &unused) == PARENT_OK;
+    change_free(&change);
+    json_decref(entry);
+    return arrived;
+}
+
+bool write_review_shelved(struct poll *poll, const struct db_journals *journals)
+{
+    /* Of several tries of one change, the last speaks for all. */
+    for (size_t i = journals->count; i-- > 0;) {
+        if (has_arrived(&journals->items[i], &poll->facts.delegation)) {
+            recover(poll, &journals->items[i]);
+            return true;
+        }
+    }
+    if (journals->count == 0 || clock_wall_ms() - journals->items[0].shelved_at < SHELF_LIFE_MS) {
+        return false;
+    }
+    poll->journal_key = mem_string(journals->items[0].key);
+    poll_store(poll, store_never_arrived);
     return true;
 }

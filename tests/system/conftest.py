@@ -1,7 +1,7 @@
 """Fixtures for all system tests. lab/__init__.py describes the harness."""
 import pytest
 
-pytest.register_assert_rewrite("lab")
+pytest.register_assert_rewrite("lab", "faults")
 
 from lab import Lab  # noqa: E402 (after the line above, so that its assertions explain themselves)
 
