@@ -1,6 +1,7 @@
 """The epp backend against the simulator: hosts, statuses, pending actions and broken sessions."""
 import itertools
 import struct
+import threading
 
 import pytest
 from lab import Key, Registry, run, verdict
@@ -154,6 +155,27 @@ def test_the_next_run_finishes_after_an_outage_at_a_step(registry, epp, step):
     epp.script = None
     assert verdict(poll(csyncd)) == "applied"
     assert epp.steps() == STEPS, "no step is repeated"
+    assert_done(registry, epp, csyncd)
+
+
+@pytest.mark.parametrize("step, end", [(0, "kill"), (SWAP, "kill"), (SWAP, "stop")])
+def test_the_daemon_ends_while_it_waits_for_a_step(registry, epp, step, end):
+    def do_and_stall(session, command):
+        session.carry_out(command)
+        stalled.set()
+        session.rfile.read(1)
+        raise EOFError
+
+    stalled = threading.Event()
+    epp.set_delegation(CAFE, ())
+    epp.script = at_step(step, do_and_stall)
+    csyncd = epp.csyncd(registry, timeout="10m")
+    daemon = csyncd.start()
+    daemon.wait_for(stalled.is_set, "the step")
+    getattr(daemon, end)()
+
+    assert verdict(poll(csyncd)) == "applied"
+    assert epp.steps() == STEPS
     assert_done(registry, epp, csyncd)
 
 
