@@ -1,6 +1,7 @@
 /* Opening, migrating and copying a database, and its transactions. */
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <string.h>
@@ -44,6 +45,26 @@ static bool create_file(struct db *db, const char *path, int flags)
     }
     close(fd);
     return true;
+}
+
+/* A first command run by root must not leave a database that the service's user cannot open.
+ * O_EXCL follows no link, so only a new file is given away. */
+static void create_for_directory_owner(struct db *db)
+{
+    char *copy = mem_string(db->path);
+    struct stat directory;
+    bool foreign = geteuid() == 0 && stat(dirname(copy), &directory) == 0 && directory.st_uid != 0;
+    free(copy);
+    int fd = foreign ? open(db->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, FILE_MODE) : -1;
+    if (fd < 0) {
+        create_file(db, db->path, 0);
+        return;
+    }
+    /* Where root may not give files away, the database works all the same. */
+    if (fchown(fd, directory.st_uid, directory.st_gid) != 0 && errno != EPERM) {
+        sql_fail(db, strerror(errno));
+    }
+    close(fd);
 }
 
 static void connect_to(struct db *db, const char *file)
@@ -149,7 +170,7 @@ struct db *db_open(const char *path, enum db_mode mode, char error[MAX_DB_ERROR]
     if (mode == DB_EXISTING && !exists) {
         sql_fail(db, "it does not exist yet; `csyncd scan` or `csyncd run` creates it");
     } else if (mode == DB_CREATE && !exists) {
-        create_file(db, db->path, 0);
+        create_for_directory_owner(db);
     }
     connect_to(db, mode == DB_SCRATCH ? "" : db->path);
     migrate(db);

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from lab import Registry, TsigKey, built, run, verdict
+from lab import Csyncd, Registry, TsigKey, built, run, verdict
 from lab.csyncd import ROOT
 
 SERVICES = ["csyncd.service", "csyncd-scan.service"]
@@ -90,6 +90,14 @@ def test_a_scan_stays_within_the_sandbox(prefix, lab):
     assert made - (allowed - denied) == set()
     for unit in SERVICES:
         assert families <= set(unit_values(prefix, unit, "RestrictAddressFamilies")[0].split())
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_a_database_that_root_creates_belongs_to_the_service(lab):
+    state = lab.folder("state")
+    os.chown(state, 990, 991)
+    Csyncd(lab).configure(database=state / "db").run("token", "create", "--role", "auditor")
+    assert {(path.stat().st_uid, path.stat().st_gid) for path in state.iterdir()} == {(990, 991)}
 
 
 def test_the_example_passes_checkconf(prefix, tmp_path):
