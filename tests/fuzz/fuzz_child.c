@@ -100,7 +100,8 @@ static void poll_servers(struct server *server, struct facts *facts)
 {
     struct plan plan =
         plan_for_child(facts, server->options & OPTION_LOOKOUT ? READ_LOOKOUT : READ_REQUEST);
-    for (uint8_t i = 1; i <= (server->options & OPTION_TWO_SERVERS ? 2 : 1); i++) {
+    uint8_t count = server->options & OPTION_TWO_SERVERS ? 2 : 1;
+    for (uint8_t i = 1; i <= count; i++) {
         struct observation *seen = LIST_ADD(&facts->polled);
         seen->server = fuzz_name(i == 1 ? "ns1.shop.example." : "ns2.shop.example.");
         seen->address = (struct address){IPV4_SIZE, {127, 0, 0, i}};
