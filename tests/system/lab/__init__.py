@@ -22,12 +22,14 @@ primaries.py  BIND and Knot as the parent's primary; reading and editing the par
 resolver.py   Unbound, which knows only the lab
 proxy.py      a TCP proxy that records queries and misbehaves on request
 csyncd.py     the program under test: its configuration, commands and daemon
+clock.py      another time of day for one program
 registry.py   all of these put together
 batch.py      many scenarios that share one registry and its scans
 forgery.py    children behind a proxy, and made-up answers
 
 Every address given to csyncd must be one of the lab's, because csyncd contacts new name servers.
 """
+from .clock import faked_clock
 from .csyncd import Csyncd, Daemon, built, check_sanitizers, verdict
 from .keys import Key, TsigKey
 from .network import HAS_IPV6, Endpoint, Lab
@@ -42,5 +44,5 @@ from .zone import Zone
 __all__ = [
     "HAS_IPV6", "BindPrimary", "Child", "Csyncd", "Daemon", "Endpoint", "Exchange", "Key", "Knot",
     "KnotPrimary", "Lab", "Nsd", "Primary", "Process", "Proxy", "Registry", "Resolver", "TsigKey",
-    "Zone", "built", "check_sanitizers", "run", "verdict", "wait_for",
+    "Zone", "built", "check_sanitizers", "faked_clock", "run", "verdict", "wait_for",
 ]
