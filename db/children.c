@@ -8,7 +8,7 @@
 
 #define SELECT_CHILD                                                                               \
     "SELECT name, parent, next_poll, polls, failures, unsettled, polled_at, outcome, reason,"      \
-    " change FROM children "
+    " change, place FROM children "
 
 static struct db_child read_child(struct db *db, sqlite3_stmt *query)
 {
@@ -23,6 +23,7 @@ static struct db_child read_child(struct db *db, sqlite3_stmt *query)
         .outcome = outcome_from_name(sql_text(query, 7)),
         .reason = reason_from_name(sql_text(query, 8)),
         .change = sql_digest(query, 9),
+        .place = (uint32_t)sql_int(query, 10),
     };
 }
 

@@ -11,6 +11,7 @@
 struct db_child {
     struct name name;
     int64_t parent;
+    uint32_t place;
     int64_t next_poll;
     int64_t polls;
     int64_t failures;

@@ -2,6 +2,7 @@
 
 #include "db/children.h"
 #include "db/sql.h"
+#include "policy/spread.h"
 
 #define SELECT_RECORDS "SELECT owner, type, ttl, data FROM records WHERE generation = ? AND "
 
@@ -113,14 +114,28 @@ void db_inventory_count(struct db *db, const struct db_parent *parent, struct in
     names_free(&found);
 }
 
-static void add_child(struct db *db, const struct db_parent *parent, const struct name *child,
-                      int64_t now, struct inventory_walk *walk)
+/* A whole parent is spread over the interval in the order of its names, so that a sweep reads and
+ * writes pages one after another. A single newcomer gets a place by its name. */
+static uint32_t place_for(const struct db_parent *parent, const struct inventory_walk *walk,
+                          const struct name *child, int64_t rank)
 {
+    if (!name_equal(&walk->top, &parent->zone) || parent->children == 0) {
+        return (uint32_t)spread(child->wire, child->size);
+    }
+    return (uint32_t)(spread(parent->zone.wire, parent->zone.size) +
+                      ((uint64_t)rank << 32) / (uint64_t)parent->children);
+}
+
+static void add_child(struct db *db, const struct db_parent *parent, struct inventory_walk *walk,
+                      const struct names *present, size_t index, int64_t now)
+{
+    const struct name *child = &present->items[index];
+    int64_t rank = walk->children - (int64_t)(present->count - index);
     walk->gained++;
     sql_run(db,
-            "INSERT INTO children (name, parent, next_poll) VALUES (?, ?, ?)"
+            "INSERT INTO children (name, parent, place, next_poll) VALUES (?, ?, ?, ?)"
             " ON CONFLICT DO UPDATE SET parent = excluded.parent, next_poll = excluded.next_poll",
-            "nii", child, parent->id, now);
+            "niii", child, parent->id, (int64_t)place_for(parent, walk, child, rank), now);
 }
 
 void db_inventory_reconcile(struct db *db, const struct db_parent *parent,
@@ -145,7 +160,7 @@ void db_inventory_reconcile(struct db *db, const struct db_parent *parent,
     size_t next = 0;
     FOR_EACH (child, &known) {
         for (; next < present.count && name_compare(&present.items[next], child) < 0; next++) {
-            add_child(db, parent, &present.items[next], now, walk);
+            add_child(db, parent, walk, &present, next, now);
         }
         if (next < present.count && name_equal(&present.items[next], child)) {
             next++;
@@ -155,7 +170,7 @@ void db_inventory_reconcile(struct db *db, const struct db_parent *parent,
         }
     }
     for (; !cut_short && next < present.count; next++) {
-        add_child(db, parent, &present.items[next], now, walk);
+        add_child(db, parent, walk, &present, next, now);
     }
     if (cut_short) {
         walk->done = false;

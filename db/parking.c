@@ -4,7 +4,8 @@
 
 void db_parking_create(struct db *db)
 {
-    sql_script(db, "CREATE TEMP TABLE IF NOT EXISTS parked"
+    sql_script(db, "PRAGMA temp.journal_mode = MEMORY;"
+                   "CREATE TEMP TABLE IF NOT EXISTS parked"
                    " (server BLOB, child BLOB, PRIMARY KEY (server, child)) WITHOUT ROWID;"
                    "DELETE FROM parked");
 }

@@ -35,6 +35,7 @@ CREATE INDEX records_by_host ON records (generation, data) WHERE foreign_host;
 CREATE TABLE children (
     name BLOB PRIMARY KEY,
     parent INTEGER NOT NULL,
+    place INTEGER NOT NULL,                      -- when in each interval it is due, of 2^32
     next_poll INTEGER NOT NULL,
     polls INTEGER NOT NULL DEFAULT 0,
     failures INTEGER NOT NULL DEFAULT 0,         -- deferred and failed polls in a row

@@ -53,6 +53,7 @@ static void deliver(evutil_socket_t fd, short events, void *context)
     for (int i = 0; i < DELIVERIES_PER_TURN && !TAILQ_EMPTY(&pool->finished); i++) {
         struct channel *channel = TAILQ_FIRST(&pool->finished);
         channel_dequeue(channel);
+        pool->backlog--;
         struct replies replies = channel->replies;
         channel->replies = (struct replies){0};
         channel->done(channel->context, channel->round_status, replies);
@@ -74,6 +75,7 @@ static void end_round(struct channel *channel, enum channel_status status)
         timer_set_ms(pool->delivery, 0);
     }
     channel_enqueue(channel, &pool->finished);
+    pool->backlog++;
 }
 
 static void stop_waiting(struct channel *channel)
@@ -189,6 +191,11 @@ struct pool *pool_new(struct event_base *base, const struct pool_limits *limits)
     TAILQ_INIT(&pool->finished);
     TAILQ_INIT(&pool->idle);
     return pool;
+}
+
+size_t pool_backlog(const struct pool *pool)
+{
+    return pool->backlog;
 }
 
 void pool_abort(struct pool *pool)

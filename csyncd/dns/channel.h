@@ -60,6 +60,9 @@ typedef void channel_done(void *context, enum channel_status status, struct repl
 
 struct pool *pool_new(struct event_base *base, const struct pool_limits *limits);
 
+/* The rounds that have ended and await their owners. Any thread may ask. */
+size_t pool_backlog(const struct pool *pool);
+
 /* Ends every round, now and later, with CHANNEL_ABORTED. */
 void pool_abort(struct pool *pool);
 

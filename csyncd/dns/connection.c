@@ -153,8 +153,6 @@ static void on_readable(struct bufferevent *stream, void *context)
 {
     struct connection *connection = context;
     struct evbuffer *input = bufferevent_get_input(stream);
-    /* A server that holds back its second reply until the first is acknowledged need not wait. */
-    setsockopt(bufferevent_getfd(stream), IPPROTO_TCP, TCP_QUICKACK, &(int){1}, sizeof(int));
     uint8_t length[LENGTH_SIZE];
     while (evbuffer_copyout(input, length, LENGTH_SIZE) == LENGTH_SIZE &&
            evbuffer_get_length(input) >= (size_t)LENGTH_SIZE + read_u16(length)) {
@@ -163,6 +161,11 @@ static void on_readable(struct bufferevent *stream, void *context)
         evbuffer_drain(input, LENGTH_SIZE);
         evbuffer_remove(input, reply.data, size);
         take_reply(connection, reply);
+    }
+    /* A server may hold its next reply back until this one is acknowledged. */
+    const struct query *next = TAILQ_FIRST(&connection->queries);
+    if (next != NULL && next->channel != NULL && next->channel->terms.urgent) {
+        setsockopt(bufferevent_getfd(stream), IPPROTO_TCP, TCP_QUICKACK, &(int){1}, sizeof(int));
     }
     if (connection->strays > MAX_STRAY_REPLIES) {
         connection_close(connection, CHANNEL_BROKEN, "it sent replies that match no query");

@@ -18,6 +18,7 @@ struct pool {
     struct map peers;
     TAILQ_HEAD(, peer) all_peers;
     struct channels finished; /* rounds whose owners are yet to be told */
+    atomic_size_t backlog;    /* their number */
     struct event *delivery;
     struct connections idle; /* the longest idle first */
     int64_t connection_count;

@@ -1,7 +1,7 @@
 /* Which of a child's servers are asked, and which new ones are tried. */
 #include "csyncd/scan/core.h"
-#include "csyncd/util/spread.h"
 #include "db/inventory.h"
+#include "policy/spread.h"
 
 /* After so many silent servers, one by one, a routine poll asks the rest at once. */
 #define MAX_SAMPLES 3

@@ -3,8 +3,9 @@
 #include <sched.h>
 #include <sys/resource.h>
 
-#include "csyncd/util/spread.h"
+#include "policy/spread.h"
 
+#define BACKLOG_PER_WORKER 256
 #define MAX_RESOLVER_SOCKETS 512
 #define MIN_RESOLVER_SOCKETS 2
 
@@ -69,6 +70,15 @@ struct network *network_new(const struct config *config, struct error *error)
 struct worker *network_worker(const struct network *network, const struct address *address)
 {
     return &network->workers.items[spread(address->bytes, address->size) % network->workers.count];
+}
+
+bool network_is_behind(const struct network *network)
+{
+    size_t backlog = 0;
+    FOR_EACH (worker, &network->workers) {
+        backlog += mailbox_length(worker->runner.mailbox) + pool_backlog(worker->pool);
+    }
+    return backlog >= BACKLOG_PER_WORKER * network->workers.count;
 }
 
 static void abort_pool(void *pool)

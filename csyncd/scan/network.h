@@ -22,6 +22,9 @@ struct network *network_new(const struct config *config, struct error *error);
 /* The worker that does all talking to this address. */
 struct worker *network_worker(const struct network *network, const struct address *address);
 
+/* Whether the workers have enough to do. More polls would only wait, and take memory. */
+bool network_is_behind(const struct network *network);
+
 /* Makes all that is under way or begun later fail at once. */
 void network_abort(struct network *network);
 

@@ -4,7 +4,6 @@
 
 #include "csyncd/scan/core.h"
 #include "csyncd/util/clock.h"
-#include "csyncd/util/spread.h"
 #include "db/journal.h"
 
 #define POLLS_PER_TURN 128 /* then the engine looks for urgent work again */
@@ -101,8 +100,7 @@ int64_t schedule_next_poll(struct engine *engine, const struct db_child *child, 
         scan->retry << (child->failures - 1) < interval) {
         return now + (scan->retry << (child->failures - 1));
     }
-    /* Each name has a fixed place in the interval, which spreads the polls evenly. */
-    int64_t place = (int64_t)(spread(child->name.wire, child->name.size) % (uint64_t)interval);
+    int64_t place = (int64_t)((double)child->place / 0x1p32 * (double)interval);
     return now + interval - (now % interval - place + interval) % interval;
 }
 
@@ -240,7 +238,8 @@ void schedule_tick(struct engine *engine, int64_t now)
 
     int64_t room = most - schedule->routine_polls;
     room = room < POLLS_PER_TURN ? room : POLLS_PER_TURN;
-    if (room <= 0 || now < engine->paused_until) {
+    schedule->has_more = look;
+    if (room <= 0 || now < engine->paused_until || network_is_behind(engine->network)) {
         return;
     }
     int64_t taken = lanes_fill(engine, room);

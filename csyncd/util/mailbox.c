@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <poll.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <string.h>
 #include <sys/eventfd.h>
 #include <sys/queue.h>
@@ -22,6 +23,7 @@ struct mailbox {
     pthread_mutex_t lock;
     struct letters urgent;
     struct letters routine;
+    atomic_size_t length;
     unsigned urgent_in_a_row;
     int fd;
     bool lazy;
@@ -55,7 +57,8 @@ static struct letter *take(struct mailbox *mailbox)
     struct letter *letter = STAILQ_FIRST(letters);
     if (letter != NULL) {
         STAILQ_REMOVE_HEAD(letters, link);
-    } else {
+        mailbox->length--;
+    } else if (mailbox->signalled) {
         eventfd_t ignored = 0;
         eventfd_read(mailbox->fd, &ignored);
         mailbox->signalled = false;
@@ -84,6 +87,7 @@ void mailbox_post(struct mailbox *mailbox, bool urgent, task *run, void *context
     struct letters *letters = urgent ? &mailbox->urgent : &mailbox->routine;
     pthread_mutex_lock(&mailbox->lock);
     STAILQ_INSERT_TAIL(letters, letter, link);
+    mailbox->length++;
     if (!mailbox->signalled && (urgent || !mailbox->lazy)) {
         mailbox->signalled = true;
         eventfd_write(mailbox->fd, 1);
@@ -97,6 +101,11 @@ void mailbox_run(struct mailbox *mailbox, size_t limit)
         letter->run(letter->context);
         free(letter);
     }
+}
+
+size_t mailbox_length(const struct mailbox *mailbox)
+{
+    return mailbox->length;
 }
 
 int mailbox_fd(const struct mailbox *mailbox)

@@ -23,6 +23,8 @@ void mailbox_post(struct mailbox *mailbox, bool urgent, task *run, void *context
 /* Runs up to `limit` tasks. */
 void mailbox_run(struct mailbox *mailbox, size_t limit);
 
+size_t mailbox_length(const struct mailbox *mailbox);
+
 /* Readable while there are tasks to wake for. */
 int mailbox_fd(const struct mailbox *mailbox);
 
