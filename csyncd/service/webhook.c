@@ -47,15 +47,29 @@ static bool is_configured(const struct config *config, const char *name)
     return false;
 }
 
+static bool are_enrolled(struct db *db, const struct config *config)
+{
+    size_t count = 0;
+    bool known = true;
+    for (char *name = db_webhook_after(db, ""), *next; name != NULL; name = next) {
+        known &= is_configured(config, name);
+        count++;
+        next = db_webhook_after(db, name);
+        free(name);
+    }
+    return known && count == config->webhooks.count;
+}
+
+/* It only writes if a webhook has come or gone, so a reload does not need a writable database. */
 static bool enrol(struct db *db, const struct config *config)
 {
     db_begin(db, DB_READ);
-    char *name = db_webhook_after(db, "");
-    if (!db_commit(db) || (name == NULL && config->webhooks.count == 0)) {
-        free(name);
+    bool enrolled = are_enrolled(db, config);
+    if (!db_commit(db) || enrolled) {
         return !db_failed(db);
     }
     db_begin(db, DB_WRITE);
+    char *name = db_webhook_after(db, "");
     while (name != NULL) {
         int64_t dropped = is_configured(config, name) ? 0 : db_webhook_remove(db, name);
         if (dropped > 0) {
