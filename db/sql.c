@@ -1,8 +1,11 @@
 #include "db/sql.h"
 
+#include <errno.h>
+#include <libgen.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 /* A zero byte ends a label, so bytes 0 and 1 within one are written as 1, 1 and 1, 2. */
 #define ESCAPE 1
@@ -63,16 +66,29 @@ static bool name_of_key(struct name *name, const uint8_t *key, size_t size)
     return length == 0 && name_from_wire(name, wire + start, MAX_NAME_SIZE - start);
 }
 
+/* The errno behind SQLite's last error, or 0. */
+static int system_cause(const struct db *db)
+{
+    int code = sqlite3_errcode(db->handle) & 0xff;
+    /* Where it cannot write, SQLite tries again read-only, and keeps only that try's errno. */
+    if (code == SQLITE_CANTOPEN || code == SQLITE_READONLY) {
+        char *copy = mem_string(db->path);
+        int cause = access(db->path, W_OK) != 0 || access(dirname(copy), W_OK) != 0 ? errno : 0;
+        free(copy);
+        if (cause != 0) {
+            return cause;
+        }
+    }
+    return code == SQLITE_IOERR || code == SQLITE_CANTOPEN ? sqlite3_system_errno(db->handle) : 0;
+}
+
 void sql_fail(struct db *db, const char *cause)
 {
     if (db->failed) {
         return;
     }
     db->failed = true;
-    int code = sqlite3_errcode(db->handle) & 0xff;
-    int system = cause == NULL && (code == SQLITE_IOERR || code == SQLITE_CANTOPEN)
-                     ? sqlite3_system_errno(db->handle)
-                     : 0;
+    int system = cause == NULL ? system_cause(db) : 0;
     snprintf(db->error, sizeof(db->error), "database %s: %s%s%s", db->path,
              cause != NULL ? cause : sqlite3_errmsg(db->handle), system != 0 ? ": " : "",
              system != 0 ? strerror(system) : "");
