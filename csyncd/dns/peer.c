@@ -6,6 +6,7 @@
 #include "csyncd/util/clock.h"
 #include "csyncd/util/log.h"
 #include "csyncd/util/runner.h"
+#include "csyncd/util/tcp.h"
 
 #define MAX_SHARED_CONNECTIONS 2
 #define CHANNELS_PER_CONNECTION 16 /* with more, a second connection is opened */
@@ -84,12 +85,6 @@ static struct connection *least_used(const struct peer *peer, unsigned *shared_c
     return best;
 }
 
-static bool is_shortage(int cause)
-{
-    return cause == EMFILE || cause == ENFILE || cause == ENOBUFS || cause == ENOMEM ||
-           cause == EAGAIN || cause == EADDRINUSE;
-}
-
 /* Whether no connection will come free by itself: all are held by exchanges that wait for a lower
  * zone's. */
 static bool is_stuck(const struct pool *pool)
@@ -121,7 +116,7 @@ static enum binding open_for(struct peer *peer, struct channel *channel)
         connection_bind(connection, channel);
         return BOUND;
     }
-    if (is_shortage(errno)) {
+    if (tcp_is_shortage(errno)) {
         log_debug("connecting to %s has to wait: %s", ENDPOINT_TEXT(&peer->endpoint),
                   strerror(errno));
         if (!TAILQ_EMPTY(&pool->idle)) {

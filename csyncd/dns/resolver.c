@@ -1,14 +1,20 @@
 #include "csyncd/dns/resolver.h"
 
+#include <errno.h>
 #include <stdatomic.h>
+#include <string.h>
 #include <sys/queue.h>
+#include <sys/socket.h>
 #include <unbound-event.h>
+#include <unistd.h>
 
 #include "csyncd/dns/message.h"
 #include "csyncd/dns/unbound.h"
 #include "csyncd/util/clock.h"
+#include "csyncd/util/log.h"
 #include "csyncd/util/map.h"
 #include "csyncd/util/runner.h"
+#include "csyncd/util/tcp.h"
 
 #define MAX_CACHED_HOSTS 20000
 #define MAX_REPORTS_UNDER_WAY 32
@@ -16,6 +22,10 @@
 #define MAX_LIFETIME_MS 300000
 #define FAILURE_LIFETIME_MS 10000
 #define UNBOUND_BOGUS 1
+
+/* libunbound takes a lack of sockets for a failed look-up, and repeats that for five seconds. */
+#define SHORTAGE_MEMORY_MS 7000
+#define SHORTAGE_RETRY_MS 250
 
 struct entry {
     struct map_key key;
@@ -26,6 +36,7 @@ struct entry {
     int64_t expires; /* 0 while the look-up is under way */
     struct event *timer;
     struct flight *flights[2];
+    bool to_repeat; /* when the timer ends */
 };
 
 /* A question with libunbound. It outlives an entry that has timed out, as it cannot be recalled. */
@@ -50,6 +61,7 @@ struct resolver {
     /* Its own thread's. */
     struct ub_ctx *context;
     bool aborted;
+    int64_t short_until; /* so long, a failure may be the host's and not the name's */
     struct entries queued;
     struct entries running;
     int64_t running_count;
@@ -83,16 +95,26 @@ static void fail_family(struct entry *entry, uint16_t type, const char *failure)
     entry->lifetime = FAILURE_LIFETIME_MS;
 }
 
-/* Ends a running look-up. What has not been answered yet fails as given. */
-static void finish(struct entry *entry, const char *failure)
+static bool has_failed(const struct host_lookup *answer)
 {
-    struct resolver *resolver = entry->resolver;
+    return answer->ipv4_failure != NULL || answer->ipv6_failure != NULL;
+}
+
+static void give_up_flights(struct entry *entry)
+{
     for (size_t i = 0; i < COUNT_OF(entry->flights); i++) {
         if (entry->flights[i] != NULL) {
-            fail_family(entry, entry->flights[i]->question.type, failure);
+            fail_family(entry, entry->flights[i]->question.type,
+                        "the resolver did not answer in time");
             entry->flights[i]->entry = NULL;
+            entry->flights[i] = NULL;
         }
     }
+}
+
+static void finish(struct entry *entry)
+{
+    struct resolver *resolver = entry->resolver;
     event_free(entry->timer);
     TAILQ_REMOVE(&resolver->running, entry, link);
     resolver->running_count--;
@@ -182,14 +204,50 @@ static void launch(void *context)
     }
 }
 
+static void ask(struct entry *entry)
+{
+    struct resolver *resolver = entry->resolver;
+    addresses_free(&entry->answer.addresses);
+    entry->answer.alias = entry->to_repeat = false;
+    entry->answer.ipv4_failure = entry->answer.ipv6_failure = NULL;
+    entry->lifetime = MAX_LIFETIME_MS;
+    timer_set_ms(entry->timer, resolver->timeout);
+    entry->flights[0] = flight_new(resolver, entry, &entry->answer.host, TYPE_A);
+    entry->flights[1] = flight_new(resolver, entry, &entry->answer.host, TYPE_AAAA);
+    launch(entry->flights[0]);
+    launch(entry->flights[1]);
+}
+
+static bool may_lack_sockets(struct resolver *resolver, const struct name *host)
+{
+    int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    if (fd >= 0) {
+        close(fd);
+    } else if (tcp_is_shortage(errno)) {
+        const char *cause = strerror(errno);
+        log_debug("looking up %s has to wait: %s", NAME_TEXT(host), cause);
+        resolver->short_until = clock_steady_ms() + SHORTAGE_MEMORY_MS;
+    }
+    return clock_steady_ms() < resolver->short_until;
+}
+
 static void on_timer(evutil_socket_t fd, short events, void *context)
 {
     (void)fd;
     (void)events;
     struct entry *entry = context;
     struct resolver *resolver = entry->resolver;
-    finish(entry, "the resolver did not answer in time");
-    start_queued(resolver);
+    give_up_flights(entry);
+    if (entry->to_repeat) {
+        ask(entry);
+    } else if (!resolver->aborted && has_failed(&entry->answer) &&
+               may_lack_sockets(resolver, &entry->answer.host)) {
+        entry->to_repeat = true;
+        timer_set_ms(entry->timer, SHORTAGE_RETRY_MS);
+    } else {
+        finish(entry);
+        start_queued(resolver);
+    }
 }
 
 static void start_queued(struct resolver *resolver)
@@ -201,11 +259,7 @@ static void start_queued(struct resolver *resolver)
         TAILQ_INSERT_TAIL(&resolver->running, entry, link);
         resolver->running_count++;
         entry->timer = mem_checked(evtimer_new(resolver->runner.base, on_timer, entry));
-        timer_set_ms(entry->timer, resolver->timeout);
-        entry->flights[0] = flight_new(resolver, entry, &entry->answer.host, TYPE_A);
-        entry->flights[1] = flight_new(resolver, entry, &entry->answer.host, TYPE_AAAA);
-        launch(entry->flights[0]);
-        launch(entry->flights[1]);
+        ask(entry);
     }
 }
 
@@ -223,8 +277,7 @@ static void enqueue(void *context)
 
 static bool serves(const struct entry *entry, const struct host_lookup *lookup)
 {
-    bool failed = entry->answer.ipv4_failure != NULL || entry->answer.ipv6_failure != NULL;
-    return entry->expires > clock_steady_ms() && !(failed && lookup->urgent);
+    return entry->expires > clock_steady_ms() && !(has_failed(&entry->answer) && lookup->urgent);
 }
 
 static struct entry *entry_start(struct resolver *resolver, const struct host_lookup *lookup)
@@ -236,7 +289,6 @@ static struct entry *entry_start(struct resolver *resolver, const struct host_lo
     entry->resolver = resolver;
     entry->answer.host = lookup->host;
     entry->answer.urgent = lookup->urgent;
-    entry->lifetime = MAX_LIFETIME_MS;
     map_add(&resolver->hosts, &entry->key, entry->answer.host.wire, entry->answer.host.size);
     mailbox_post(resolver->runner.mailbox, lookup->urgent, enqueue, entry);
     return entry;

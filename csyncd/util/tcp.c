@@ -94,3 +94,9 @@ bool tcp_is_quiet(int fd)
 {
     return poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, 0) == 0;
 }
+
+bool tcp_is_shortage(int cause)
+{
+    return cause == EMFILE || cause == ENFILE || cause == ENOBUFS || cause == ENOMEM ||
+           cause == EAGAIN || cause == EADDRINUSE;
+}

@@ -22,3 +22,6 @@ bool tcp_receive(int fd, void *data, size_t size, const struct cancel *cancel, i
 
 /* Whether the peer has neither closed the connection nor sent anything. Does not wait. */
 bool tcp_is_quiet(int fd);
+
+/* Whether this errno of socket() or connect() means that the host lacks descriptors or ports. */
+bool tcp_is_shortage(int cause);
