@@ -53,12 +53,15 @@ C_FILES = $(call tree,-name '*.[ch]')
 TYPED_PYTHON = $(filter-out tests/%,$(call tree,-name '*.py'))
 SHELL_SCRIPTS = $(call tree,-exec awk '{ exit !/^.!.*\/(env )?(ba)?sh/ }' {} \; -size +0)
 
+DAEMON_TESTS = $(addprefix tests/system/test_,api.py daemon.py faults_*.py http_limits.py notify.py \
+	webhooks.py)
+
 objects = $(1:%.c=$(BUILD)/obj/%.o)
 install_in = install -D -m 644 -t "$(DESTDIR)$(1)"
 OBJECTS_FIRST = $(filter %.o,$^) $(filter %.a,$^)
 
 .PHONY: all test bench demo lint tidy unit tools format clean source-flags
-.PHONY: fuzz install deb deb-check
+.PHONY: soak races fuzz install deb deb-check
 .SECONDARY:
 
 all: $(BUILD)/csyncd
@@ -107,6 +110,17 @@ test:
 	@.ci/install build demo test
 	@+$(PARALLEL_MAKE) all tools unit
 	CSYNCD_BUILD=$(BUILD) $(PYTHON) -m pytest -q -n $(JOBS) $(PYTEST_FLAGS) tests/system
+
+# 200 kills of the daemon while children change, then ten minutes of changes, triggers and reloads.
+soak:
+	@.ci/install build demo test
+	@+$(PARALLEL_MAKE) all
+	CSYNCD_BUILD=$(BUILD) $(PYTHON) -m pytest -q -s $(PYTEST_FLAGS) tests/system/soak.py
+
+# The daemon's tests and a short soak, under ThreadSanitizer.
+races:
+	@+$(MAKE) --no-print-directory SANITIZE=thread SOAK_ROUNDS=16 SOAK_SECONDS=30 soak \
+		PYTEST_FLAGS="$(DAEMON_TESTS) $(PYTEST_FLAGS)"
 
 demo:
 	@.ci/install build demo

@@ -1,5 +1,6 @@
 """What the fault tests and the soak share: a parent that keeps a ledger, and the invariants."""
 import contextlib
+import http.client
 import random
 import socket
 import sqlite3
@@ -10,12 +11,22 @@ import dns.message
 import dns.rcode
 import dns.rdatatype
 
-from lab import Process, check_sanitizers, verdict, wait_for
-from lab.process import PATIENCE
+from lab import Process, built, check_sanitizers, verdict, wait_for
+from lab.process import PATIENCE, command_line
 from lab.proxy import frame, receive
 from lab.registry import HOSTS
 
 PROMISED_STOP_SECONDS = 5
+
+
+def is_built_with(sanitizer):
+    return f"__{sanitizer}_init".encode() in built().read_bytes()
+
+
+def memory(process, measure):
+    """A size from /proc/PID/status, in bytes."""
+    with open(f"/proc/{process.pid}/status") as status:
+        return next(int(line.split()[1]) << 10 for line in status if line.startswith(measure))
 
 
 def query_database(csyncd, statement):
@@ -32,9 +43,20 @@ def applied(csyncd, child=None):
     return [entry for entry in csyncd.audit(child and child.name) if entry["outcome"] == "applied"]
 
 
+def scan(csyncd, child):
+    return verdict(csyncd.scan(child.name, status=None)[child.name])
+
+
 def poll(csyncd, child):
     """The verdict of a poll by the running daemon."""
     return verdict(csyncd.json("poll", "--wait", child.name, status=None)[0])
+
+
+def trigger_over_http(endpoint, child):
+    """Returns the status."""
+    with contextlib.closing(http.client.HTTPConnection(*endpoint, timeout=PATIENCE)) as client:
+        client.request("POST", f"/v1/children/{child.name}/poll")
+        return client.getresponse().status
 
 
 def wait_for_log(daemon, text):
@@ -64,6 +86,8 @@ class Ledger:
     def __init__(self, registry):
         self.registry = registry
         self.proxy = registry.proxy(registry.primary)
+        self.csyncd = registry.csyncd(via=self.proxy, policy={"max_changes_per_hour": 0})
+        self.children = list(registry.children.values())
         self.intercept = None
         self.made = {name: [] for name in registry.children}
         self.asked = {name: [child.wanted()] for name, child in registry.children.items()}
@@ -112,10 +136,10 @@ class Ledger:
         for name, asked in self.asked.items():
             assert {r for r in present if f".{r[0]}".endswith(f".{name}")} in asked
 
-    def check(self, csyncd, entries=None):
+    def check(self, entries=None):
         """The parent's changes and the applied entries are the same, one for one and in order."""
         assert self.registry.primary.serial() - self._first_serial == self.count()
-        entries = applied(csyncd) if entries is None else entries
+        entries = applied(self.csyncd) if entries is None else entries
         for name, made in self.made.items():
             own = [entry for entry in entries if entry["child"] == name]
             assert [hosts_of(as_records(entry["after"])) for entry in own] == made, name
@@ -125,13 +149,13 @@ class Ledger:
                 delegation = as_records(entry["after"])
                 assert delegation in self.asked[name]
             assert self.registry.primary.delegation(name) == delegation
-        assert open_journal_entries(csyncd) == 0
-        csyncd.run("audit", "verify")
+        assert open_journal_entries(self.csyncd) == 0
+        self.csyncd.run("audit", "verify")
 
-    def settle(self, csyncd):
+    def settle(self):
         """Waits until the running daemon has made and recorded all that was asked."""
-        csyncd.daemon.wait_for(
-            lambda: self.caught_up() and open_journal_entries(csyncd) == 0, "every change")
+        self.csyncd.daemon.wait_for(
+            lambda: self.caught_up() and open_journal_entries(self.csyncd) == 0, "every change")
 
 
 class Killer:
@@ -143,13 +167,11 @@ class Killer:
     def __init__(self, ledger, seed):
         self.ledger = ledger
         self.rng = random.Random(seed)
-        self.csyncd = ledger.registry.csyncd(
-            via=ledger.proxy, policy={"max_changes_per_hour": 0},
-            scan={"interval": "200ms", "retry": "100ms"})
+        self.csyncd = ledger.csyncd.configure(scan={"interval": "200ms", "retry": "100ms"})
         self.late = []
 
     def round(self, moment):
-        children = list(self.ledger.registry.children.values())
+        children = self.ledger.children
         moved = self.rng.sample(children, self.rng.randint(1, len(children)))
         self.ledger.move(*moved, rng=self.rng)
         passes, delay = self.rng.randrange(len(moved)), self.rng.random()
@@ -203,8 +225,38 @@ class Killer:
         for moment in moments:
             self.round(moment)
         self.csyncd.start()
-        self.ledger.settle(self.csyncd)
+        self.ledger.settle()
         self.csyncd.stop()
-        self.ledger.check(self.csyncd)
+        self.ledger.check()
         assert query_database(self.csyncd, "PRAGMA integrity_check") == [("ok",)]
         return sum("found in the parent later" in str(entry) for entry in applied(self.csyncd))
+
+
+class WriteLock:
+    """Another program's write transaction on the database. Any thread may take or release it."""
+
+    def __init__(self, csyncd):
+        self._database = sqlite3.connect(csyncd.database, timeout=PATIENCE, isolation_level=None,
+                                         check_same_thread=False)
+        csyncd.lab.on_close(self._database.close)
+
+    def take(self):
+        self._database.execute("BEGIN IMMEDIATE")
+
+    def release(self):
+        self._database.execute("ROLLBACK")
+
+
+def start_settled(csyncd, **options):
+    """Starts the daemon with every child polled and the parent read, so that it is idle."""
+    csyncd.scan()
+    read = query_database(csyncd, "SELECT refreshed_at FROM parents")
+    csyncd.start(**options)
+    wait_for(lambda: query_database(csyncd, "SELECT refreshed_at FROM parents") != read)
+    return csyncd.daemon
+
+
+def run_through(csyncd, *wrapper):
+    """Has every command of `csyncd`, and its daemon, started by another program."""
+    command = csyncd.command
+    csyncd.command = lambda *arguments: command_line(*wrapper, *command(*arguments))

@@ -2,46 +2,11 @@
 import dns.rcode
 import pytest
 
-from faults import Killer, Ledger, applied, open_journal_entries, query_database, stop_promptly
-from lab import Registry, verdict, wait_for
+from faults import Killer, applied, open_journal_entries, query_database, scan, stop_promptly
+from lab import wait_for
 
 
-@pytest.fixture(scope="module")
-def registry(module_lab):
-    registry = Registry(module_lab, ipv6=False)
-    for name in "shop", "bank", "club", "farm":
-        registry.child(name)
-    return registry.start()
-
-
-@pytest.fixture
-def ledger(registry):
-    """Starts with a parent that has what the children ask for."""
-    for child in registry.children.values():
-        child.request(1, 2)
-        registry.primary.set_delegation(child.name, child.wanted())
-    registry.publish()
-    return Ledger(registry)
-
-
-@pytest.fixture
-def shop(registry):
-    return registry.children["shop.example."]
-
-
-@pytest.fixture
-def csyncd(ledger):
-    csyncd = ledger.registry.csyncd(via=ledger.proxy)
-    yield csyncd
-    if csyncd.daemon:
-        csyncd.daemon.stop()
-
-
-def scan(csyncd, child):
-    return verdict(csyncd.scan(child.name, status=None)[child.name])
-
-
-def hold_back_update(ledger, csyncd, child):
+def hold_back_update(ledger, child):
     """Has a scan send an UPDATE that is still on its way when the scan ends, and returns it."""
     def intercept(exchange):
         if exchange.changes:
@@ -49,7 +14,7 @@ def hold_back_update(ledger, csyncd, child):
         ledger.relay(exchange)
     ledger.move(child)
     ledger.intercept = intercept
-    assert scan(csyncd, child) == "failed/parent-unreachable"
+    assert scan(ledger.csyncd, child) == "failed/parent-unreachable"
     ledger.intercept = None
     return ledger.proxy.updates()[-1]
 
@@ -63,7 +28,9 @@ def test_killed_at_every_step_of_a_change(ledger):
     assert Killer(ledger, seed=1).run(rounds=len(Killer.MOMENTS)) > 0
 
 
-def test_reply_is_lost_and_the_parent_goes_away(ledger, csyncd, shop):
+def test_reply_is_lost_and_the_parent_goes_away(ledger):
+    csyncd, shop = ledger.csyncd, ledger.children[0]
+
     def intercept(exchange):
         if exchange.changes:
             ledger.deliver(exchange)
@@ -74,10 +41,12 @@ def test_reply_is_lost_and_the_parent_goes_away(ledger, csyncd, shop):
     ledger.intercept = None
     assert [scan(csyncd, shop), scan(csyncd, shop)] == ["applied", "in-sync"]
     assert len(ledger.proxy.updates()) == 1
-    ledger.check(csyncd)
+    ledger.check()
 
 
-def test_servfail_for_a_change_that_was_made_is_not_believed_unchecked(ledger, csyncd, shop):
+def test_servfail_for_a_change_that_was_made_is_not_believed_unchecked(ledger):
+    csyncd, shop = ledger.csyncd, ledger.children[0]
+
     def intercept(exchange):
         if not exchange.changes:
             exchange.close()
@@ -88,21 +57,23 @@ def test_servfail_for_a_change_that_was_made_is_not_believed_unchecked(ledger, c
     assert scan(csyncd, shop) == "failed/parent-unreachable"
     ledger.intercept = None
     assert scan(csyncd, shop) == "applied"
-    ledger.check(csyncd)
+    ledger.check()
 
 
-def test_update_arrives_after_it_was_found_missing(ledger, csyncd, shop):
-    update = hold_back_update(ledger, csyncd, shop)
+def test_update_arrives_after_it_was_found_missing(ledger):
+    csyncd, shop = ledger.csyncd, ledger.children[0]
+    update = hold_back_update(ledger, shop)
     withdraw(ledger, shop)
     assert scan(csyncd, shop) == "no-csync"
     ledger.deliver(update)
     assert [scan(csyncd, shop), scan(csyncd, shop)] == ["applied", "no-csync"]
-    ledger.check(csyncd)
+    ledger.check()
 
 
 @pytest.mark.parametrize("changed_its_mind", [False, True])
-def test_late_update_overtakes_the_next_one(ledger, csyncd, shop, changed_its_mind):
-    late = [hold_back_update(ledger, csyncd, shop)]
+def test_late_update_overtakes_the_next_one(ledger, changed_its_mind):
+    csyncd, shop = ledger.csyncd, ledger.children[0]
+    late = [hold_back_update(ledger, shop)]
     if changed_its_mind:
         ledger.move(shop)
 
@@ -114,36 +85,39 @@ def test_late_update_overtakes_the_next_one(ledger, csyncd, shop, changed_its_mi
     assert scan(csyncd, shop) == "applied"
     assert scan(csyncd, shop) == ("applied" if changed_its_mind else "in-sync")
     assert ledger.caught_up()
-    ledger.check(csyncd)
+    ledger.check()
 
 
-def test_update_that_never_arrives_is_forgotten_after_a_day(ledger, csyncd, shop):
-    hold_back_update(ledger, csyncd, shop)
+def test_update_that_never_arrives_is_forgotten_after_a_day(ledger):
+    csyncd, shop = ledger.csyncd, ledger.children[0]
+    hold_back_update(ledger, shop)
     withdraw(ledger, shop)
     assert scan(csyncd, shop) == "no-csync"
     assert query_database(csyncd, "UPDATE journal SET shelved_at = shelved_at - 86400000"
                                   " RETURNING accepted") == [(0,)]
     assert scan(csyncd, shop) == "no-csync"
     assert query_database(csyncd, "SELECT * FROM journal") == []
-    ledger.check(csyncd)
+    ledger.check()
 
 
-def test_poll_that_finds_an_earlier_change_also_asks_the_child(ledger, csyncd, shop):
-    ledger.deliver(hold_back_update(ledger, csyncd, shop))
+def test_poll_that_finds_an_earlier_change_also_asks_the_child(ledger):
+    csyncd, shop = ledger.csyncd, ledger.children[0]
+    ledger.deliver(hold_back_update(ledger, shop))
     ledger.move(shop)
     csyncd.start()
-    ledger.settle(csyncd)
+    ledger.settle()
     assert len(applied(csyncd)) == 2
-    ledger.check(csyncd)
+    ledger.check()
 
 
 @pytest.mark.parametrize("made", [True, False])
-def test_stop_during_a_hung_write(ledger, csyncd, made):
+def test_stop_during_a_hung_write(ledger, made):
+    csyncd, children = ledger.csyncd, ledger.children
+
     def intercept(exchange):
         if made and exchange.changes:
             ledger.deliver(exchange)
         exchange.drop()
-    children = ledger.registry.children.values()
     ledger.move(*children)
     ledger.intercept = intercept
     csyncd.configure_parent("example.", timeout="1h").start()
@@ -152,5 +126,5 @@ def test_stop_during_a_hung_write(ledger, csyncd, made):
 
     ledger.intercept = None
     csyncd.start()
-    ledger.settle(csyncd)
-    ledger.check(csyncd)
+    ledger.settle()
+    ledger.check()
