@@ -10,6 +10,7 @@
 #define FIXED_SIZE 4
 #define DS_ALGORITHM 2
 #define DS_DIGEST_TYPE 3
+#define DIGEST_TYPE_SHA1 1
 
 static enum hash ds_hash(const struct validator *validator, const struct record *ds)
 {
@@ -21,7 +22,6 @@ static enum hash ds_hash(const struct validator *validator, const struct record 
     return usable ? BY_TYPE[type] : HASH_NONE;
 }
 
-/* Only the strongest digest in the set counts, so that a weaker one is no way in (RFC 4509 §3). */
 static enum hash strongest_hash(const struct validator *validator, const struct records *ds)
 {
     enum hash strongest = HASH_NONE;
@@ -30,6 +30,12 @@ static enum hash strongest_hash(const struct validator *validator, const struct 
         strongest = hash > strongest ? hash : strongest;
     }
     return strongest;
+}
+
+/* One valid path is enough, but SHA-1 is no way around a stronger digest (RFC 4509 §3). */
+static bool hash_counts(enum hash hash, enum hash strongest)
+{
+    return hash != HASH_NONE && (hash != HASH_SHA1 || strongest == HASH_SHA1);
 }
 
 bool validate_has_anchor(const struct validator *validator, const struct records *ds,
@@ -100,20 +106,20 @@ static bool digest_matches(const struct record *ds, enum hash hash, const struct
 }
 
 static bool fail_unanchored(struct check *check, const struct rrset *set, const struct records *ds,
-                            enum hash hash)
+                            enum hash strongest)
 {
     struct buffer tags = {0};
     bool passed_over = false;
     FOR_EACH (record, ds) {
-        if (ds_hash(check->validator, record) == hash) {
+        if (hash_counts(ds_hash(check->validator, record), strongest)) {
             buffer_printf(&tags, "%skey %u", tags.size > 0 ? ", " : "", read_u16(record->data));
-        } else {
+        } else if (record->data[DS_DIGEST_TYPE] == DIGEST_TYPE_SHA1) {
             passed_over = true;
         }
     }
     check_fail(check, REASON_BOGUS, "%s has no key that matches the parent's DS set (%s)%s",
                SET_TEXT(set), buffer_text(&tags),
-               passed_over ? ", in which only the strongest usable digest type counts" : "");
+               passed_over ? ", in which SHA-1 does not count beside a stronger digest" : "");
     buffer_free(&tags);
     return false;
 }
@@ -121,11 +127,12 @@ static bool fail_unanchored(struct check *check, const struct rrset *set, const 
 /* Trusts the keys that a DS record vouches for. */
 static bool anchor_keys(struct check *check, const struct rrset *set, const struct records *ds)
 {
-    enum hash hash = strongest_hash(check->validator, ds);
+    enum hash strongest = strongest_hash(check->validator, ds);
     unsigned mismatches = 0;
     bool anchored = false;
     FOR_EACH (record, ds) {
-        if (ds_hash(check->validator, record) != hash) {
+        enum hash hash = ds_hash(check->validator, record);
+        if (!hash_counts(hash, strongest)) {
             continue;
         }
         FOR_EACH (key, &check->keyring->keys) {
@@ -145,7 +152,7 @@ static bool anchor_keys(struct check *check, const struct rrset *set, const stru
             }
         }
     }
-    return anchored || fail_unanchored(check, set, ds, hash);
+    return anchored || fail_unanchored(check, set, ds, strongest);
 }
 
 static bool prove_keys(struct check *check, const struct records *ds)

@@ -118,11 +118,12 @@ def test_rollover_from_start_to_end(child, algorithm):
     yield "applied"
 
 
-@batch.each({"same-algorithm": (13,), "other-algorithm": (15,)})
-def test_multi_signer_zone(child, algorithm):
+@batch.each({"same-algorithm": (13, "SHA256"), "other-algorithm": (15, "SHA256"),
+             "other-digest": (13, "SHA384")})
+def test_multi_signer_zone(child, algorithm, digest):
     """Model 2 of RFC 8901: each provider has its own keys, and publishes the other's ZSK."""
     first, second = child.zone.keys, Key.pair(algorithm)
-    set_ds(child, first[0].ds(child.name), second[0].ds(child.name))
+    set_ds(child, first[0].ds(child.name), second[0].ds(child.name, digest))
     expected = applied_with_the_same_ds(child)
     child.variant(child.registry.knot, keys=second, denial="nsec3", serial=5000).set(
         "@", "DNSKEY", first[1].dnskey.to_text())

@@ -59,7 +59,7 @@ static void sha1_needs_leave(void **state)
     assert_secure(ANSWER_DATA);
 }
 
-static void only_the_strongest_usable_digest_counts(void **state)
+static void any_usable_digest_counts_but_sha1_beside_a_better_one(void **state)
 {
     (void)state;
     struct signer other = signer_new(13, KSK, 0);
@@ -69,9 +69,15 @@ static void only_the_strongest_usable_digest_counts(void **state)
     records_add(&anchors, &unknown);
     assert_secure(ANSWER_DATA);
     signer_add_ds(&other, LDNS_SHA384, &anchors);
-    assert_bogus("only the strongest usable digest type counts");
-    signer_add_ds(&zone_key, LDNS_SHA384, &anchors);
     assert_secure(ANSWER_DATA);
+
+    validator.allow_sha1 = true;
+    records_free(&anchors);
+    signer_add_ds(&zone_key, LDNS_SHA1, &anchors);
+    records_add(&anchors, &unknown);
+    assert_secure(ANSWER_DATA);
+    signer_add_ds(&other, LDNS_SHA384, &anchors);
+    assert_bogus("SHA-1 does not count beside a stronger digest");
     signer_free(&other);
 
     records_free(&anchors);
@@ -346,7 +352,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         VALIDATOR_TEST(every_algorithm_verifies_and_notices_damage),
         VALIDATOR_TEST(sha1_needs_leave),
-        VALIDATOR_TEST(only_the_strongest_usable_digest_counts),
+        VALIDATOR_TEST(any_usable_digest_counts_but_sha1_beside_a_better_one),
         VALIDATOR_TEST(the_key_with_the_ds_must_sign_the_keys),
         VALIDATOR_TEST(unfit_keys_sign_nothing),
         VALIDATOR_TEST(a_broken_key_does_not_borrow_the_last_good_one),
