@@ -89,19 +89,25 @@ bool rule_hosts_keep_glue(struct decision *decision)
     return true;
 }
 
+static bool refuses(const struct observation *trial)
+{
+    return trial->fault == REASON_BAD_ADDRESS || trial->fault == REASON_LIMIT;
+}
+
 bool rule_new_servers_work(const struct facts *facts, struct decision *decision)
 {
     const struct observation *broken = NULL;
     FOR_EACH (trial, &facts->trials) {
+        /* A host with too many addresses was tried at none, and some of them may be new. */
+        bool untried = trial->fault == REASON_LIMIT && trial->address.size == 0;
         if (trial->fault != REASON_NONE &&
-            policy_brings_in(&decision->change, &trial->server, &trial->address) &&
-            (broken == NULL || trial->fault == REASON_BAD_ADDRESS)) {
+            (untried || policy_brings_in(&decision->change, &trial->server, &trial->address)) &&
+            (broken == NULL || refuses(trial))) {
             broken = trial;
         }
     }
     return broken == NULL ||
-           verdict_stop(&decision->verdict,
-                        broken->fault == REASON_BAD_ADDRESS ? broken->fault : REASON_WOULD_BREAK,
+           verdict_stop(&decision->verdict, refuses(broken) ? broken->fault : REASON_WOULD_BREAK,
                         "At the new server %s, %s", SERVER_TEXT(broken), broken->cause);
 }
 

@@ -24,19 +24,34 @@ bool rule_not_rejected(const struct facts *facts, struct decision *decision)
                         SERVER_TEXT(policy_first_answer(facts)));
 }
 
-/* With soaminimum, a higher serial in the record is how a child asks for the same thing again.
- * Without it the serial must be ignored (RFC 7477 §2.1.1.1). */
-static bool request_was_renewed(const struct facts *facts)
+static bool minimum_was_processed(const struct processed *processed, uint32_t minimum)
 {
-    FOR_EACH (answer, &facts->polled) {
-        const struct server_serial *last =
-            processed_find(&facts->history.processed, &answer->server);
-        if (answer->fault == REASON_NONE && answer->csync.soa_minimum && last != NULL &&
-            serial_less(last->has_minimum ? last->minimum : last->soa, answer->csync.serial)) {
+    FOR_EACH (serial, &processed->serials) {
+        if (serial->has_minimum && serial->minimum == minimum) {
             return true;
         }
     }
     return false;
+}
+
+/* With soaminimum, a higher serial in the record is how a child asks for the same thing again.
+ * Without it the serial must be ignored (RFC 7477 §2.1.1.1). A routine poll updates the state of
+ * one server only, so the serial has to be new at all of them. */
+static bool request_was_renewed(const struct facts *facts)
+{
+    const struct processed *processed = &facts->history.processed;
+    bool renewed = false;
+    FOR_EACH (answer, &facts->polled) {
+        const struct server_serial *last = processed_find(processed, &answer->server);
+        if (answer->fault != REASON_NONE || !answer->csync.soa_minimum || last == NULL) {
+            continue;
+        }
+        if (minimum_was_processed(processed, answer->csync.serial)) {
+            return false;
+        }
+        renewed |= serial_less(last->has_minimum ? last->minimum : last->soa, answer->csync.serial);
+    }
+    return renewed;
 }
 
 bool rule_has_consent(const struct facts *facts, struct decision *decision)

@@ -143,6 +143,44 @@ static void a_processed_request_counts_again_only_with_a_higher_minimum(void **s
     EXPECT_GO();
 }
 
+static void set_minimum(size_t server, uint32_t serial)
+{
+    facts.polled.items[server].csync.soa_minimum = true;
+    facts.polled.items[server].csync.serial = serial;
+}
+
+/* A routine poll brings only one server's state up to date. */
+static void a_minimum_that_one_server_has_shown_is_no_renewal_at_another(void **state)
+{
+    (void)state;
+    set_minimum(0, 90);
+    set_minimum(1, 40);
+    EXPECT_GO();
+    remember_decision();
+    processed_find(&facts.history.processed, NAME(NS1))->minimum = 91;
+    set_minimum(0, 91);
+    set_minimum(1, 41);
+    EXPECT_STOP(PARENT_CHANGED);
+
+    facts.polled.items[0].server = *NAME("registrar.example."); /* ns1 is no longer asked */
+    set_minimum(1, 91);
+    EXPECT_STOP(PARENT_CHANGED);
+    set_minimum(1, 92);
+    EXPECT_GO();
+}
+
+static void addresses_that_were_too_many_to_try_are_not_published(void **state)
+{
+    (void)state;
+    FOR_EACH (answer, &facts.polled) {
+        records_free(&answer->records);
+        answer->records = made_up_records(HOST1 HOST2 NS2 " A 10.0.0.9");
+    }
+    *LIST_ADD(&facts.trials) = (struct observation){.server = *NAME(NS2), .fault = REASON_LIMIT};
+    facts.tried = true;
+    EXPECT_STOP(LIMIT);
+}
+
 static void serial_state_is_for_each_server(void **state)
 {
     (void)state;
@@ -201,6 +239,8 @@ int main(void)
         TEST(a_silent_server_is_left_out_when_its_grace_is_over),
         TEST(an_approval_is_for_one_change_and_expires),
         TEST(a_processed_request_counts_again_only_with_a_higher_minimum),
+        TEST(a_minimum_that_one_server_has_shown_is_no_renewal_at_another),
+        TEST(addresses_that_were_too_many_to_try_are_not_published),
         TEST(serial_state_is_for_each_server),
         TEST(a_new_address_with_the_same_zone_keeps_the_servers_minimum),
         TEST(an_undo_takes_the_present_ds_and_spares_shared_glue),
