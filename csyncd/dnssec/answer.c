@@ -33,6 +33,7 @@ static bool prove_set(struct check *check, struct rrset *set)
     if (!set->expanded) {
         return true;
     }
+    check->validation->vacant = true;
     if (has_links(check, TYPE_NSEC)) {
         return nsec_prove_expansion(check, set->labels);
     }
@@ -56,7 +57,8 @@ static struct rrset *find_dname(const struct check *check)
     return NULL;
 }
 
-/* RFC 6672 §5.3.1. A name that would grow too long has no CNAME, and gives YXDOMAIN (§2.2). */
+/* RFC 6672 §5.3.1. A name that would grow too long has no CNAME, and gives YXDOMAIN (§2.2).
+ * The order is free: PowerDNS puts the CNAME first. */
 static bool prove_dname(struct check *check, struct rrset *dname, const struct rrset *cname)
 {
     if (!signature_verify(check, dname) || !check_is_single(check, dname)) {
@@ -65,8 +67,8 @@ static bool prove_dname(struct check *check, struct rrset *dname, const struct r
     const struct name *name = &check->question->name;
     const struct rr *target = dname->records.items[0];
     size_t prefix = (size_t)name->size - dname->owner->size;
-    if (dname->repeats || (cname != NULL && cname->records.items[0]->offset < target->offset)) {
-        return fail_answer(check, "repeats its DNAME or puts it after the CNAME");
+    if (dname->repeats) {
+        return fail_answer(check, "repeats its DNAME");
     }
     if (cname == NULL) {
         bool too_long = prefix + target->size > MAX_NAME_SIZE;
@@ -190,6 +192,7 @@ void validate_answer(struct validator *validator, struct keyring *keyring,
         /* Nothing of a proof that failed halfway may be read as a finding. */
         validation->kind = ANSWER_DATA;
         validation->unsigned_cut = false;
+        validation->vacant = false;
     }
     check_end(&check);
 }

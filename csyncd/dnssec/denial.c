@@ -71,6 +71,8 @@ bool denial_of_type(struct check *check, const struct link *link, const struct n
     validation->unsigned_cut = is_cut(check, link, name);
     check->compact_denial = lists(link, TYPE_NXNAME) && !validation->unsigned_cut;
     validation->kind = check->compact_denial ? ANSWER_NO_NAME : ANSWER_NO_DATA;
+    validation->vacant = check->compact_denial || link->bitmap_size == 0 ||
+                         !name_equal(name, &check->question->name);
     return true;
 }
 

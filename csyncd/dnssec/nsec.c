@@ -81,6 +81,7 @@ bool nsec_prove_denial(struct check *check)
         return denial_of_type(check, &nsec.link, &name);
     }
     check->validation->kind = relation == COVERED ? ANSWER_NO_NAME : ANSWER_NO_DATA;
+    check->validation->vacant = true;
     return relation != UNPROVEN;
 }
 

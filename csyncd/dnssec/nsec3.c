@@ -201,6 +201,7 @@ static bool prove_denial(struct check *check, const struct chain *chain)
         return denial_of_type(check, &place.match->link, &name);
     }
     check->validation->kind = ANSWER_NO_NAME;
+    check->validation->vacant = true;
     return place.cover != NULL ? denial_verify(check, &place.cover->link)
                                : denial_missing(check, TYPE_NSEC3, &name);
 }

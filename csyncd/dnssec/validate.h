@@ -31,6 +31,7 @@ struct validation {
     struct error cause;
     enum answer_kind kind;
     bool unsigned_cut; /* a DS question's denial proves that the name is a delegation */
+    bool vacant;       /* the proof shows that the name has no records of its own */
     /* For ANSWER_DATA, the set without duplicates. It points into the message. */
     LIST_OF(const struct rr *) set;
 };

@@ -15,49 +15,59 @@ static size_t types_per_host(const struct reading *reading)
     return (size_t)wanted_types(reading)->a + (size_t)wanted_types(reading)->aaaa;
 }
 
-/* True if the answer was Secure and its addresses were taken. */
-static bool take_address_set(struct reading *reading, const struct message *answer,
-                             struct records *found, enum answer_kind *kind)
+/* What the answers about one host say. */
+struct findings {
+    struct records addresses;
+    bool doubted;
+    bool has_own; /* addresses that no wildcard made */
+    bool vacant;
+    bool denied;
+};
+
+static void take_address_set(struct reading *reading, const struct message *answer,
+                             struct findings *found)
 {
     const struct name *host = &answer->question.name;
     struct validation validation;
-    bool taken = false;
     if (!reading_validate(reading, answer, &validation)) {
-        if (validation.fault == REASON_LIMIT || name_equal(host, &reading->plan->zone)) {
+        found->doubted = true;
+        if (validation.fault == REASON_LIMIT ||
+            (name_equal(host, &reading->plan->zone) && validation.fault != REASON_UNREACHABLE)) {
             reading_fail(reading, validation.fault, "%s", validation.cause.text);
         } else {
             *LIST_ADD(&reading->doubts) = (struct doubt){*host, validation.fault, validation.cause};
         }
     } else if (validation.kind == ANSWER_ALIAS) {
-        reading_fail(reading, REASON_NS_IS_ALIAS,
-                     "the name server %s is a CNAME or lies under a DNAME (RFC 2181 §10.3)",
-                     NAME_TEXT(host));
+        found->doubted = true;
+        struct doubt *doubt = LIST_ADD(&reading->doubts);
+        *doubt = (struct doubt){.host = *host, .fault = REASON_NS_IS_ALIAS};
+        error_set(&doubt->cause,
+                  "the name server %s is a CNAME or lies under a DNAME (RFC 2181 §10.3)",
+                  NAME_TEXT(host));
     } else {
-        *kind = validation.kind;
-        taken = reading_collect(reading, &validation, MAX_HOST_ADDRESSES, found);
+        found->has_own |= validation.kind == ANSWER_DATA && !validation.vacant;
+        found->vacant |= validation.vacant;
+        found->denied |= validation.kind == ANSWER_NO_NAME;
+        reading_collect(reading, &validation, MAX_HOST_ADDRESSES, &found->addresses);
     }
     validation_free(&validation);
-    return taken;
 }
 
 static void take_host(struct reading *reading, const struct message *answers)
 {
-    struct records found = {0};
-    bool denied = false;
-    bool taken = true;
-    for (size_t i = 0; taken && i < types_per_host(reading); i++) {
-        enum answer_kind kind = ANSWER_DATA;
-        taken = take_address_set(reading, &answers[i], &found, &kind);
-        denied |= kind == ANSWER_NO_NAME;
+    struct findings found = {0};
+    for (size_t i = 0; i < types_per_host(reading) && reading->seen->fault == REASON_NONE; i++) {
+        take_address_set(reading, &answers[i], &found);
     }
-    if (taken && denied && found.count > 0) {
-        /* One of the two is a replay, and believing the denial would delete glue. */
+    bool taken = reading->seen->fault == REASON_NONE && !found.doubted;
+    if (taken && found.addresses.count > 0 && (found.denied || (found.has_own && found.vacant))) {
+        /* One of the two is a replay, and believing it would delete or replace glue. */
         reading_fail(reading, REASON_BOGUS, "%s has an address and is also proven not to exist",
                      NAME_TEXT(&answers->question.name));
     } else if (taken) {
-        records_add_all(&reading->seen->records, &found);
+        records_add_all(&reading->seen->records, &found.addresses);
     }
-    records_free(&found);
+    records_free(&found.addresses);
 }
 
 static void take_addresses(struct reading *reading, const struct message *answers)
@@ -142,7 +152,7 @@ static void take_cut(struct reading *reading, const struct message *answers);
 static void look_for_cut(struct reading *reading, const struct name *above)
 {
     const struct doubt *doubt = &reading->doubts.items[0];
-    if (name_equal(above, &doubt->host)) {
+    if (doubt->fault == REASON_NS_IS_ALIAS || name_equal(above, &doubt->host)) {
         reading_fail(reading, doubt->fault, "%s", doubt->cause.text);
     } else if (++reading->cut_questions > MAX_CUT_QUESTIONS) {
         reading_fail(reading, REASON_LIMIT, "finding the hosts' zones takes more than %d queries",
@@ -176,9 +186,28 @@ static void take_cut(struct reading *reading, const struct message *answers)
     validation_free(&validation);
 }
 
+/* A server that fails may be left out in time, so a failure must hide no refusal. */
+static int gravity(const struct doubt *doubt)
+{
+    return doubt->fault == REASON_UNREACHABLE ? 0 : doubt->fault == REASON_NS_IS_ALIAS ? 1 : 2;
+}
+
+static void put_gravest_first(struct reading *reading)
+{
+    struct doubt *first = reading->doubts.items;
+    FOR_EACH (doubt, &reading->doubts) {
+        if (gravity(doubt) > gravity(first)) {
+            struct doubt lighter = *first;
+            *first = *doubt;
+            *doubt = lighter;
+        }
+    }
+}
+
 static void settle_doubts(struct reading *reading)
 {
     if (reading->doubts.count > 0) {
+        put_gravest_first(reading);
         look_for_cut(reading, &reading->plan->zone);
     } else {
         reading_close(reading);

@@ -136,6 +136,26 @@ def test_genuine_denial_of_something_else(child, question, proof, denial):
     yield Expect("refused/bogus", mentions=[proxy.address])
 
 
+@batch.each({f"{kind}-{denial}": (earlier, denial) for denial in DENIALS for kind, earlier in {
+    "nxdomain": ("other", "TXT", "text"),
+    "empty-non-terminal": ("leaf.ns3", "TXT", "text"),
+    "wildcard-nodata": ("*", "TXT", "text"),
+    "wildcard-data": ("*", "AAAA", "::1"),
+}.items()})
+def test_answer_from_before_the_host_existed(child, earlier, denial):
+    """The host's A set, which is of today, gives the replay away."""
+    child.zone.denial = denial
+    proxy = behind_proxy(child)
+    old = child.zone.copy()
+    old.set("ns3", "A")
+    old.set(*earlier)
+    child.served[child.registry.knot] = old
+    child.delegation = {r for r in child.delegation if "ns2." not in r[0] + r[2]}
+    on_query(proxy, child.zone, "ns3", "AAAA")(
+        lambda exchange: exchange.relay(to=child.registry.knot.endpoint))
+    yield Expect("refused/bogus", mentions=[f"ns3.{child.name}", "proven not to exist"])
+
+
 @batch.each({"csync": ("@", "CSYNC"), "aaaa": ("ns2", "AAAA")})
 def test_denial_without_a_proof(child, name, rtype):
     proxy = behind_proxy(child)

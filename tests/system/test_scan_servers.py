@@ -7,7 +7,7 @@ import pytest
 
 from lab import HAS_IPV6, Endpoint, Nsd, Proxy, Registry, verdict, wait_for
 from lab.batch import HOSTER, Batch, Expect, hosted
-from lab.forgery import behind_proxy, delegate_below
+from lab.forgery import behind_proxy, delegate_below, reply
 from lab.keys import Key
 
 batch = Batch()
@@ -142,6 +142,20 @@ def test_bogus_server_is_never_left_out(child):
     child.request(1, 3)
     child.variant(child.registry.knot, keys=Key.pair())
     yield Expect("refused/bogus", mentions=[child.registry.address(2)])
+
+
+@no_grace.each({"other-host": ("ns3", "A"), "other-type": ("ns2", "AAAA")})
+def test_a_failure_does_not_hide_a_bogus_answer_beside_it(child, host, rtype):
+    proxy = behind_proxy(child)
+
+    @proxy.script(child.name)
+    def answer(exchange):
+        if (exchange.name, exchange.type) == (f"ns2.{child.name}", "A"):
+            exchange.send_rcode(dns.rcode.SERVFAIL)
+        elif (exchange.name, exchange.type) == (f"{host}.{child.name}", rtype):
+            reply(exchange)
+
+    yield Expect("refused/bogus", mentions=[proxy.address])
 
 
 @no_grace.test

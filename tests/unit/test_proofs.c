@@ -354,7 +354,7 @@ static void a_dname_is_verified_and_its_cname_checked(void **state)
     ask("ns1", TYPE_A, RCODE_NOERROR);
     reply_add(&reply, SECTION_ANSWER, "ns1 CNAME ns1.other.example.", UNSIGNED);
     answer("@ DNAME other.example.");
-    assert_bogus("puts it after the CNAME");
+    assert_secure(ANSWER_ALIAS);
     ask("ns.a", TYPE_A, RCODE_NOERROR);
     reply_add(&reply, SECTION_ANSWER, "a DNAME other.example.", SIGNED(.as = "*"));
     assert_bogus("is that of a wildcard");

@@ -1,0 +1,129 @@
+"""Children at BIND, and at PowerDNS signing as it answers. The other tests use NSD and Knot."""
+import contextlib
+import sqlite3
+
+import pytest
+
+from lab import Proxy, Registry, run, verdict
+from lab.forgery import delegate_below
+from lab.servers import NameServer
+from lab.zone import record
+from parents.powerdns import SCHEMA
+
+
+class Bind(NameServer):
+    def __init__(self, lab):
+        super().__init__(lab)
+        self.endpoint = lab.localhost()  # BIND listens only on an interface's own address.
+
+    def _command(self):
+        return "named", "-g", "-4", "-n", 1, "-c", self.config
+
+    def _configuration(self):
+        zones = "".join(f'zone "{name}" {{ type primary; file "{self._file(name)}"; }};\n'
+                        for name in self.editions)
+        return f"""
+controls {{ }};
+options {{
+    directory "{self.folder}";
+    pid-file none;
+    session-keyfile none;
+    listen-on port {self.endpoint.port} {{ {self.endpoint.address}; }};
+    listen-on-v6 {{ none; }};
+    recursion no;
+    notify no;
+    dnssec-validation no;
+    check-integrity no;
+}};
+{zones}"""
+
+
+class LivePowerDns(NameServer):
+    """Gets the zones unsigned, with their keys. Its NSEC3 is narrow: made up for each answer."""
+
+    def serve(self, *zones):
+        self.config = self.folder / "pdns.conf"
+        self.config.write_text(self._configuration())
+        with contextlib.closing(sqlite3.connect(self.folder / "pdns.db")) as database:
+            database.executescript("PRAGMA synchronous = OFF;" + SCHEMA.read_text())
+            for zone in zones:
+                self._load(database, zone)
+        self._pdnsutil("rectify-all-zones")
+        self.start()
+
+    def _load(self, database, zone):
+        self._file(zone.name).write_text(zone.copy(keys=[]).unsigned_text())
+        self._pdnsutil("load-zone", zone.name, self._file(zone.name))
+        number, = database.execute("SELECT max(id) FROM domains").fetchone()
+        for key in zone.keys:
+            text = (self.folder / f"{key.write_bind_files(self.folder, zone.name)}.private")
+            database.execute("INSERT INTO cryptokeys VALUES (NULL, ?, ?, 1, 1, ?)",
+                             (number, key.flags, text.read_text()))
+        if zone.denial == "nsec3":
+            database.executemany("INSERT INTO domainmetadata VALUES (NULL, ?, ?, ?)", [
+                (number, "NSEC3PARAM", "1 0 0 -"), (number, "NSEC3NARROW", "1")])
+        database.commit()
+
+    def _pdnsutil(self, *arguments):
+        run("pdnsutil", f"--config-dir={self.folder}", *arguments)
+
+    def _command(self):
+        return "pdns_server", f"--config-dir={self.folder}"
+
+    def _configuration(self):
+        return f"""
+launch=gsqlite3
+gsqlite3-database={self.folder}/pdns.db
+gsqlite3-dnssec=yes
+gsqlite3-pragma-synchronous=0
+local-address={self.endpoint}
+socket-dir={self.folder}
+security-poll-suffix=
+disable-syslog=yes
+dname-processing=yes
+"""
+
+
+@pytest.mark.parametrize("kind", [Bind, LivePowerDns])
+def test_every_kind_of_answer(lab, kind):
+    registry = Registry(lab, ipv6=False)
+    server = kind(lab)
+    address = Proxy(lab, server.endpoint).address
+    expected, parent = {}, {}
+
+    def zone_at_the_server(name, denial):
+        child = registry.child(name, denial=denial)
+        child.use(ns1=address, ns2=address)
+        child.served = {server: child.zone, registry.knot: None}
+        child.delegate()
+        return child
+
+    def asking_for(hosts, label, denial, result):
+        child = zone_at_the_server(f"{label}-{denial}", denial)
+        for name, rtype, data in [("*.pool", "A", address), ("ns.a.b", "A", address),
+                                  ("alias", "CNAME", "ns1"), ("old", "DNAME", "example.net.")]:
+            child.zone.set(name, rtype, data)
+        if result == "applied":
+            child.zone.add("@", "NS", *hosts)
+            child.zone.csync()
+        else:
+            # BIND loads no zone whose own NS set names such hosts.
+            child.delegation |= {record(*fields, child.name) for host in hosts
+                                 for fields in [("@", "NS", host), (host, "A", address)]}
+            child.zone.csync("A AAAA")
+        expected[child.name] = result
+        return child
+
+    for denial in "nsec", "nsec3":
+        expected[zone_at_the_server(f"idle-{denial}", denial).name] = "no-csync"
+        asking_for(["gone", "a.b"], "absent", denial, "refused/missing-glue")
+        asking_for(["alias", "ns.old"], "alias", denial, "refused/ns-is-alias")
+        hosts = ["ns.pool", "ns.a.b", "ns1.sub.branch"]
+        child = asking_for(hosts, "moving", denial, "applied")
+        delegate_below(child, zone_at_the_server(f"sub.branch.{child.name}", denial))
+        parent[child.name] = child.wanted() | {
+            record(host, "A", address, child.name) for host in hosts}
+
+    results = registry.start().csyncd().scan(*expected)
+    assert {name: verdict(result) for name, result in results.items()} == expected, results
+    assert {name: registry.primary.delegation(name) for name in parent} == parent
