@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from faults import WriteLock, is_built_with, poll, query_database, start_settled, wait_for_log
+from faults import (WriteLock, is_built_with, open_journal_entries, poll, query_database, scan,
+                    start_settled, wait_for_log)
 from lab import Registry, verdict, wait_for
 from lab.forgery import behind_proxy
 
@@ -71,6 +72,21 @@ def test_jump_ahead_causes_no_burst(ledger):
     clock.set("+2d")
     wait_for(lambda: all(now > then for now, then in zip(polls(csyncd), before)), "a sweep")
     assert time.monotonic() - start > 1  # Four children, at two a second.
+
+
+def test_upkeep_takes_up_the_open_entry_of_a_child_that_is_gone(ledger):
+    """A jump is the quickest way to an upkeep, which is otherwise an hour away."""
+    csyncd, shop = ledger.csyncd, ledger.children[0]
+    ledger.move(shop)
+    ledger.intercept = lambda exchange: exchange.close()
+    assert scan(csyncd, shop) == "failed/parent-unreachable"
+    ledger.registry.primary.set_delegation(shop.name, [])
+    clock = Clock(csyncd)
+    wait_for_log(csyncd.start(clock.env), "failed/parent-unreachable (recovery)")
+    ledger.intercept = None
+    clock.set("+5")
+    wait_for(lambda: open_journal_entries(csyncd) == 0)
+    assert verdict(csyncd.audit(shop.name)[-1]) == "deferred/parent-conflict"
 
 
 def test_jump_ahead_does_not_end_a_silent_servers_grace(lab):
