@@ -74,6 +74,42 @@ void db_proposal_free(struct db_proposal *proposal)
     *proposal = (struct db_proposal){0};
 }
 
+static void add_ids(struct db *db, sqlite3_stmt *query, struct db_ids *ids)
+{
+    while (sql_next(db, query)) {
+        *LIST_ADD(ids) = sql_int(query, 0);
+    }
+}
+
+static int compare_ids(const void *left, const void *right)
+{
+    int64_t a = *(const int64_t *)left;
+    int64_t b = *(const int64_t *)right;
+    return (a > b) - (a < b);
+}
+
+struct db_ids db_proposals_waiting(struct db *db, const struct names *children, int64_t after_id,
+                                   int64_t limit)
+{
+    static const char ALL[] =
+        "SELECT id FROM proposals WHERE state = 'waiting' AND id > ? ORDER BY id LIMIT ?";
+    static const char ONE[] = "SELECT id FROM proposals INDEXED BY proposals_by_child"
+                              " WHERE child = ? AND state = 'waiting' AND id > ?";
+    struct db_ids ids = {0};
+    if (children == NULL) {
+        add_ids(db, sql_query(db, ALL, "ii", after_id, limit), &ids);
+        return ids;
+    }
+    FOR_EACH (child, children) {
+        add_ids(db, sql_query(db, ONE, "ni", child, after_id), &ids);
+    }
+    if (ids.count > 1) {
+        qsort(ids.items, ids.count, sizeof(*ids.items), compare_ids);
+    }
+    ids.count = ids.count < (size_t)limit ? ids.count : (size_t)limit;
+    return ids;
+}
+
 int64_t db_proposal_offer(struct db *db, const struct name *child, const struct digest *change,
                           const char *result, int64_t now)
 {

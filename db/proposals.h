@@ -26,6 +26,11 @@ struct db_proposal {
     char *decided_by; /* NULL while undecided */
 };
 
+struct db_ids {
+    int64_t *items;
+    size_t count;
+};
+
 const char *proposal_state_name(enum proposal_state state);
 
 /* Each is false, with a zeroed proposal, if there is none. */
@@ -33,6 +38,11 @@ bool db_proposal_find(struct db *db, int64_t id, struct db_proposal *proposal);
 bool db_proposal_open_for(struct db *db, const struct name *child, struct db_proposal *proposal);
 bool db_proposal_next_waiting(struct db *db, int64_t after_id, struct db_proposal *proposal);
 void db_proposal_free(struct db_proposal *proposal);
+
+/* The first ids after `after_id` of those that wait, in order. Unless `children` is NULL only
+ * theirs count, and the others cost nothing. The caller frees the items. */
+struct db_ids db_proposals_waiting(struct db *db, const struct names *children, int64_t after_id,
+                                   int64_t limit);
 
 /* The id of the waiting proposal for this change, which is new unless there was one. It takes the
  * place of any other open one. */

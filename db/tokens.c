@@ -75,6 +75,11 @@ void db_token_revoke(struct db *db, int64_t id, int64_t now)
     sql_run(db, "DELETE FROM links WHERE token = ?", "i", id);
 }
 
+static int compare_names(const void *a, const void *b)
+{
+    return name_compare(a, b);
+}
+
 struct names db_token_children(struct db *db, int64_t id)
 {
     struct names children = {0};
@@ -83,8 +88,11 @@ struct names db_token_children(struct db *db, int64_t id)
     while (sql_next(db, query)) {
         struct name child;
         if (name_parse(&child, sql_text(query, 0))) {
-            names_add(&children, &child);
+            *LIST_ADD(&children) = child; /* there may be thousands, too many for names_add */
         }
+    }
+    if (children.count > 1) {
+        qsort(children.items, children.count, sizeof(*children.items), compare_names);
     }
     return children;
 }

@@ -57,14 +57,14 @@ static void *run_engine(void *engine)
     return NULL;
 }
 
-/* The engine goes first, as it owes the service answers. */
+/* The service goes first: on a reload, triggers then wait at its sockets and are not refused. */
 static void stop_parts(struct daemon *daemon)
 {
+    service_stop(daemon->service);
     if (daemon->engine_runs) {
         engine_stop(daemon->engine);
         pthread_join(daemon->thread, NULL);
     }
-    service_stop(daemon->service);
     webhooks_close(daemon->webhooks);
     engine_free(daemon->engine);
     daemon->engine_runs = false;

@@ -240,10 +240,10 @@ static bool start(struct notify_server *server, const struct listeners *listener
 
 struct notify_server *notify_server_start(const struct config *config,
                                           const struct listeners *listeners, struct engine *engine,
-                                          struct error *error)
+                                          const struct engine_stats *stats, struct error *error)
 {
     struct notify_server *server = mem_alloc(sizeof(*server));
-    server->gate = trigger_gate_open(CHANNEL_NOTIFY, config, engine);
+    server->gate = trigger_gate_open(CHANNEL_NOTIFY, config, engine, stats);
     if (!start(server, listeners, error)) {
         notify_server_stop(server);
         return NULL;

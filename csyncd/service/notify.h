@@ -11,5 +11,5 @@ struct notify_server;
 /* As service_start and service_stop. */
 struct notify_server *notify_server_start(const struct config *config,
                                           const struct listeners *listeners, struct engine *engine,
-                                          struct error *error);
+                                          const struct engine_stats *stats, struct error *error);
 void notify_server_stop(struct notify_server *server);

@@ -51,8 +51,7 @@ static enum trigger_end poll_child(const struct trigger_gate *gate, struct db *d
     }
     struct report *report =
         reports ? mem_copy(&(struct report){gate->engine, *notification}, sizeof(*report)) : NULL;
-    end = trigger_send(gate, &trigger.child, ADDRESS_TEXT(source), reports ? send_report : NULL,
-                       report);
+    end = trigger_send(gate, &trigger, ADDRESS_TEXT(source), reports ? send_report : NULL, report);
     if (end != TRIGGER_ACCEPTED) {
         free(report);
     }

@@ -5,6 +5,7 @@
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/session.h"
+#include "csyncd/service/console/way_back.h"
 #include "csyncd/service/credentials.h"
 #include "csyncd/service/http/api.h"
 
@@ -103,11 +104,17 @@ static void follow(struct request *request, const struct route *route, const cha
         !request_read_query(request) || (route->face == API && !api_identify(request))) {
         return;
     }
+    if (route->face == CONSOLE && handle == route->get &&
+        (route->audience == TOKEN_HOLDERS || handle == page_child)) {
+        way_back_keep(request, path);
+    }
     if (route->audience == TOKEN_HOLDERS && request->token.role == ROLE_NONE) {
         if (route->face == API) {
             refuse(request, MHD_HTTP_UNAUTHORIZED, "a token is needed, as Authorization: Bearer");
         } else {
-            page_redirect(request, "/sign-in");
+            char *sign_in = way_back_sign_in(request);
+            page_redirect(request, sign_in);
+            free(sign_in);
         }
     } else if (route->face == API || handle == route->get || session_check_form(request)) {
         handle(request);
@@ -131,5 +138,6 @@ void routes_serve(struct request *request, const char *method, const char *path)
     request_commit(request);
     if (request->refusal.text[0] != '\0') {
         (is_page ? page_refusal : reply_problem)(request);
+        api_challenge(request);
     }
 }

@@ -19,7 +19,7 @@ struct service *service_start(const struct config *config, const struct listener
         started = service->http != NULL;
     }
     if (started && config->notify.listen.count > 0) {
-        service->notify = notify_server_start(config, listeners, engine, error);
+        service->notify = notify_server_start(config, listeners, engine, stats, error);
         started = service->notify != NULL;
     }
     if (!started) {

@@ -6,6 +6,10 @@
 #include "db/parents.h"
 #include "db/requests.h"
 
+/* A flood from many sources must leave room in the engine's queue for operators and approvals. */
+#define MAX_WAITING_FOR_STRANGERS (MAX_WAITING_TRIGGERS * 8 / 10)
+#define MAX_WAITING_FOR_CHILD_TOKENS (MAX_WAITING_TRIGGERS * 9 / 10)
+
 static _Atomic int64_t counts[CHANNEL_COUNT][TRIGGER_END_COUNT];
 
 int64_t trigger_count(enum trigger_channel channel, enum trigger_end end)
@@ -26,11 +30,15 @@ const char *trigger_end_name(enum trigger_end end)
 }
 
 struct trigger_gate trigger_gate_open(enum trigger_channel channel, const struct config *config,
-                                      struct engine *engine)
+                                      struct engine *engine, const struct engine_stats *stats)
 {
     const struct trigger_rates *rates =
         channel == CHANNEL_HTTP ? &config->http.rates : &config->notify.rates;
-    return (struct trigger_gate){channel, config, engine, limiter_new(rates->per_source),
+    return (struct trigger_gate){channel,
+                                 config,
+                                 engine,
+                                 stats,
+                                 limiter_new(rates->per_source),
                                  limiter_new(rates->per_child)};
 }
 
@@ -92,11 +100,19 @@ enum trigger_end trigger_admit(const struct trigger_gate *gate, struct db *db,
     return TRIGGER_ACCEPTED;
 }
 
-enum trigger_end trigger_send(const struct trigger_gate *gate, const struct name *child,
+static bool has_room(const struct trigger_gate *gate, const struct trigger *trigger)
+{
+    return trigger->unlimited ||
+           gate->stats->triggers_waiting <
+               (trigger->token != 0 ? MAX_WAITING_FOR_CHILD_TOKENS : MAX_WAITING_FOR_STRANGERS);
+}
+
+enum trigger_end trigger_send(const struct trigger_gate *gate, const struct trigger *trigger,
                               const char *who, engine_answer *answer, void *context)
 {
     char text[MAX_TRIGGER];
     snprintf(text, sizeof(text), "%s %s", trigger_channel_name(gate->channel), who);
-    bool taken = engine_trigger(gate->engine, child, text, answer, context);
+    bool taken = has_room(gate, trigger) &&
+                 engine_trigger(gate->engine, &trigger->child, text, answer, context);
     return counted(gate, taken ? TRIGGER_ACCEPTED : TRIGGER_UNAVAILABLE);
 }

@@ -23,6 +23,7 @@ struct trigger_gate {
     enum trigger_channel channel;
     const struct config *config;
     struct engine *engine;
+    const struct engine_stats *stats;
     struct limiter *by_source;
     struct limiter *by_child;
 };
@@ -37,7 +38,7 @@ struct trigger {
 };
 
 struct trigger_gate trigger_gate_open(enum trigger_channel channel, const struct config *config,
-                                      struct engine *engine);
+                                      struct engine *engine, const struct engine_stats *stats);
 void trigger_gate_close(struct trigger_gate *gate);
 
 /* Like db_child_find, but false too if the child's parent is no longer configured. */
@@ -48,7 +49,7 @@ bool trigger_find_child(struct db *db, const struct config *config, const struct
  * accepts it, trigger_send hands it to the engine. */
 enum trigger_end trigger_admit(const struct trigger_gate *gate, struct db *db,
                                struct trigger *trigger);
-enum trigger_end trigger_send(const struct trigger_gate *gate, const struct name *child,
+enum trigger_end trigger_send(const struct trigger_gate *gate, const struct trigger *trigger,
                               const char *who, engine_answer *answer, void *context);
 
 /* Since the process started. */

@@ -8,6 +8,11 @@ import re
 import urllib.parse
 from typing import NamedTuple
 
+import dns.edns
+import dns.flags
+import dns.message
+import dns.name
+import dns.opcode
 import jsonschema
 from lab import verdict, wait_for
 from lab.csyncd import ROOT
@@ -15,6 +20,7 @@ from lab.process import PATIENCE
 
 OPENAPI = json.loads((ROOT / "csyncd/service/assets/openapi.json").read_text())
 NO_LIMITS = {"max_triggers_per_source": 0, "max_triggers_per_child": 0}
+REPORT_CHANNEL = 18
 
 
 class Response(NamedTuple):
@@ -177,6 +183,14 @@ class Visitor:
 
     def is_signed_in(self):
         return self.get("/overview").status == 200
+
+
+def notify(name, rtype="CSYNC", agent=None, edns=0, **options):
+    message = dns.message.make_query(name, rtype, flags=dns.flags.AA, **options)
+    message.set_opcode(dns.opcode.NOTIFY)
+    message.use_edns(edns, options=agent and [
+        dns.edns.GenericOption(REPORT_CHANNEL, dns.name.from_text(agent).to_wire())])
+    return message
 
 
 def forge_ns(child):

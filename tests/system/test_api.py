@@ -125,6 +125,30 @@ def test_only_the_childs_own_token_approves(api):
     assert api.post(f"{path}/approve", own).status == 409
 
 
+def test_a_childs_token_pages_through_its_own_pending_changes(api, operator):
+    children = [child(api, name) for name in reversed(CROWD[1:5])]
+    ids = [api.propose(each, 1, 6) for each in children]
+    token = api.token("child", children[0], *children[2:])
+    first = api.get("/v1/pending?limit=2", token).json
+    last = api.get(f"/v1/pending?limit=2&cursor={first['next']}", token).json
+    assert [entry["id"] for entry in first["entries"] + last["entries"]] == [ids[0], *ids[2:]]
+    assert last["next"] is None
+    for each in ids:
+        assert api.post(f"/v1/pending/{each}/reject", operator).status == 200
+
+
+def test_a_refusal_says_what_is_wrong_with_the_token(api):
+    challenges = [api.get("/v1/audit?child=bank.example", token).headers["WWW-Authenticate"]
+                  for token in (None, "wrong", api.token("child", child(api, "shop")))]
+    assert challenges == ['Bearer realm="csyncd"', 'Bearer realm="csyncd", error="invalid_token"',
+                          'Bearer realm="csyncd", error="insufficient_scope"']
+
+
+def test_a_target_may_be_a_whole_url(api):
+    assert api.get(f"{api.url}/v1/children/shop.example?a=b").json["child"] == "shop.example."
+    assert api.get(api.url).status == 200
+
+
 def test_a_change_that_differs_from_the_approved_one_waits_again(api, operator):
     fickle = child(api, "fickle")
     first = api.propose(fickle, 1, 3)
@@ -267,7 +291,9 @@ def test_a_closed_registry(api, operator):
     assert statuses("POST", "/v1/children/shop.example/poll") == [202] * 5
     assert statuses("POST", "/v1/children/shop.example/poll?wait=60") == [401, 403, 200, 200, 200]
     assert statuses("GET", "/metrics") == [401, 403, 403, 200, 200]
-    assert api.get("/child?name=shop.example").status == 401
+    page = api.get("/child?name=shop.example")
+    assert page.status == 401 and page.headers["WWW-Authenticate"]
+    assert "/sign-in?next=%2Fchild%3Fname%3Dshop.example" in page.text
     api.use(http={"trigger_needs_token": True})
     assert statuses("POST", "/v1/children/shop.example/poll") == [401, 403, 202, 403, 202]
 

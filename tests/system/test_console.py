@@ -208,6 +208,41 @@ def test_forms_from_elsewhere_do_nothing(site):
     assert verdict(site.poll(child(site, "shop"))) == "refused/rejected"
 
 
+def test_signing_in_leads_back_but_never_to_another_site(site, browser):
+    token = site.token("auditor")
+    browser.open("/audit?child=bank.example&outcome=refused")
+    browser.press("Sign in", token=token)
+    assert browser.driver.current_url == f"{site.url}/audit?child=bank.example&outcome=refused"
+    visitor = Visitor(site)
+    for target in "//a.invalid", "/\\a.invalid", "/\t/a.invalid", "https://a.invalid", "/\r\nA: b":
+        visitor.get("/sign-in")
+        assert visitor.post("/sign-in", token=token, next=target).headers["Location"] == "/overview"
+
+
+def test_a_mistyped_search_keeps_its_form(site):
+    visitor = Visitor(site, site.token("auditor"))
+    for path, status, typed, words in [
+            ("/child?name=", 404, "shpo.example", "not a delegation"),
+            ("/child?name=", 400, "a..b", "not a domain name"),
+            ("/audit?since=", 400, "March", "since must be")]:
+        page = visitor.get(path + typed)
+        assert page.status == status and f'value="{typed}"' in page.text and words in page.text
+
+
+def test_an_unused_approval_can_be_taken_back(site):
+    club = child(site, "club")
+    visitor = Visitor(site, site.token("child", club))
+    pending = site.propose(club, 1, 4)
+    site.csyncd.run("child", "lock", club.name)
+    visitor.post(f"/pending/{pending}/approve")
+    reject = f"/pending/{pending}/reject"
+    assert reject in visitor.get("/child?name=club.example").text
+    assert reject not in site.get("/child?name=club.example").text
+    visitor.post(reject)
+    site.csyncd.run("child", "unlock", club.name)
+    assert verdict(site.poll(club)) == "refused/rejected"
+
+
 def test_sessions_end(site):
     token = site.token("auditor")
     visitor = Visitor(site)

@@ -13,7 +13,7 @@ import pytest
 from lab import Registry, verdict, wait_for
 from lab.process import PATIENCE
 from parents.tls import Authority
-from served import Served, Visitor
+from served import Served, Visitor, notify, token_id
 
 
 @pytest.fixture(scope="module")
@@ -142,6 +142,34 @@ def test_waiting_clients_leave_room_for_others(daemon, children):
         assert [verdict(each.result().json) for each in waiting] == ["no-csync"] * 4
 
 
+def test_a_client_that_hangs_up_stops_waiting(daemon, children):
+    *_, slow = children
+    daemon.csyncd.configure(scan={"timeout": "1m"})
+    daemon.use(http={"max_connections": 8})
+    with held_up(daemon.registry, slow), \
+            socket.create_connection(daemon.endpoint, PATIENCE / 2) as client:
+        client.sendall(f"POST /v1/children/{slow.name}/poll?wait=60 HTTP/1.0\r\n\r\n".encode())
+        wait_for(lambda: daemon.metric('triggers_total{channel="http",result="accepted"}'))
+        client.shutdown(socket.SHUT_WR)
+        assert client.recv(12).endswith(b" 202")
+
+
+def test_a_flood_of_triggers_leaves_room_for_tokens(daemon, children):
+    shop, _, slow = children
+    own, operator = daemon.token("child", shop), daemon.token("operator")
+    daemon.csyncd.configure(scan={"timeout": "1m"})
+    daemon.use(notify={"timeout": "1m"})
+    wire = notify(slow.name, agent=f"ns1.{slow.name}").to_wire()  # Each is owed a report.
+    with held_up(daemon.registry, slow), socket.socket(type=socket.SOCK_DGRAM) as udp:
+        def is_full():
+            for _ in range(200):
+                udp.sendto(wire, daemon.notify)
+            return daemon.metric('triggers_total{channel="notify",result="unavailable"}')
+        wait_for(is_full, "a full queue")
+        assert daemon.trigger(shop).status == 503
+        assert [verdict(daemon.poll(shop, token)) for token in (own, operator)] == ["no-csync"] * 2
+
+
 def test_a_waiting_client_is_answered_when_the_daemon_stops(daemon, children):
     *_, slow = children
     daemon.csyncd.configure(scan={"timeout": "1m"})
@@ -151,16 +179,18 @@ def test_a_waiting_client_is_answered_when_the_daemon_stops(daemon, children):
         waiting = clients.submit(daemon.post, f"/v1/children/{slow.name}/poll?wait=60")
         wait_for(lambda: daemon.metric('triggers_total{channel="http",result="accepted"}'))
         daemon.csyncd.stop()
-        assert waiting.result().status in (202, 503)
+        assert waiting.result().status == 202
 
 
-def test_a_reload_drops_no_request_and_no_session(daemon):
+def test_a_reload_drops_no_request_and_no_session(daemon, children):
+    shop, *_ = children
     visitor = Visitor(daemon.use(), daemon.token("auditor"))
     for _ in range(5):
         ready = daemon.csyncd.daemon.notifications().count("READY=1")
         daemon.csyncd.daemon.signal(signal.SIGHUP)
         while daemon.csyncd.daemon.notifications().count("READY=1") == ready:
             assert visitor.is_signed_in()
+            assert daemon.trigger(shop).status == 202
     assert visitor.is_signed_in()
 
 
@@ -178,6 +208,41 @@ def test_a_decision_that_cannot_be_stored_is_refused(daemon, children):
         assert "approve" not in [entry["event"] for entry in daemon.csyncd.audit()]
         database.execute("DROP TRIGGER full")
     assert daemon.post(path, token).status == 200
+
+
+def test_decisions_that_wait_for_the_database_block_no_reader_and_heed_a_revocation(
+        daemon, children):
+    _, club, _ = children
+    token, auditor = daemon.use().token("operator"), daemon.token("auditor")
+    pending = daemon.propose(club, 1, 4)
+    with contextlib.ExitStack() as held:
+        database = held.enter_context(contextlib.closing(
+            sqlite3.connect(daemon.csyncd.database, isolation_level=None, timeout=PATIENCE)))
+        database.execute("BEGIN IMMEDIATE")
+        database.execute("UPDATE tokens SET revoked_at = 1 WHERE id = ?", [token_id(token)])
+        clients = [held.enter_context(contextlib.closing(daemon.connection())) for _ in range(9)]
+        for client, verb in zip(clients, ["approve", "reject", "link"] * 3):
+            client.request("POST", f"/v1/pending/{pending}/{verb}",
+                           headers={"Authorization": f"Bearer {token}"})
+        for _ in range(5):
+            assert daemon.get(f"/v1/children/{club.name}").status == 200
+        assert daemon.post(f"/v1/pending/{pending}/approve", auditor).status == 403
+        database.execute("COMMIT")
+        assert [client.getresponse().status for client in clients] == [401] * 9
+    assert [waiting["id"] for waiting in daemon.csyncd.json("pending")] == [pending]
+
+
+def test_a_token_cannot_write_without_end(daemon, children):
+    _, club, _ = children
+    own = daemon.use().token("child", club)
+    path = f"/v1/pending/{daemon.propose(club, 1, 5)}/link"
+    statuses = [daemon.post(path, own).status for _ in range(30)]
+    assert statuses[:20] == [201] * 20 and 429 in statuses
+    assert daemon.post(path, daemon.token("operator")).status == 201
+    visitor = Visitor(daemon)
+    statuses = [visitor.get("/sign-in") and visitor.post("/sign-in", token=own).status
+                for _ in range(30)]
+    assert statuses[:20] == [303] * 20 and 429 in statuses
 
 
 def test_tls(daemon):

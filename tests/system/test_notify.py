@@ -3,11 +3,8 @@ import contextlib
 import re
 import socket
 
-import dns.edns
 import dns.flags
 import dns.message
-import dns.name
-import dns.opcode
 import dns.query
 import dns.rcode
 import dns.rrset
@@ -15,9 +12,7 @@ import pytest
 from lab import Registry, wait_for
 from lab.process import PATIENCE
 from lab.proxy import frame, receive
-from served import Served, forge_ns
-
-REPORT_CHANNEL = 18
+from served import Served, forge_ns, notify
 
 
 @pytest.fixture(scope="module")
@@ -35,14 +30,6 @@ def udp(daemon):
         client.settimeout(PATIENCE)
         client.connect(daemon.notify)
         yield client
-
-
-def notify(name, rtype="CSYNC", agent=None, edns=0, **options):
-    message = dns.message.make_query(name, rtype, flags=dns.flags.AA, **options)
-    message.set_opcode(dns.opcode.NOTIFY)
-    message.use_edns(edns, options=agent and [
-        dns.edns.GenericOption(REPORT_CHANNEL, dns.name.from_text(agent).to_wire())])
-    return message
 
 
 def send(to, message, transport=dns.query.udp, **options):

@@ -58,14 +58,13 @@ static void write_older(struct request *request, const char *cursor)
 void page_audit(struct request *request)
 {
     json_t *page = action_list_audit(request, PAGE_SIZE, true);
-    if (page == NULL) {
-        return;
-    }
     struct buffer *out = page_open(request, "Audit log", "/audit");
     HTML(out, "<div class=\"heading\"><h1>Audit log</h1></div>");
     write_search(request);
     const json_t *entries = json_object_get(page, "entries");
-    if (json_array_size(entries) == 0) {
+    if (page == NULL) {
+        page_notice_refusal(request);
+    } else if (json_array_size(entries) == 0) {
         HTML(out, "<p class=\"card empty\">No entry matches.</p>");
     } else {
         HTML(out, "<section class=\"card\"><table class=\"list\"><thead><tr><th>Entry</th>"

@@ -4,8 +4,6 @@
 
 #include "csyncd/util/error.h"
 
-#define UNRESERVED "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-._~"
-
 static void add_escaped(struct buffer *out, const char *text)
 {
     char *printable = mem_string(text != NULL ? text : "");
@@ -48,7 +46,7 @@ char *url_encode(const char *text)
 {
     struct buffer out = {0};
     for (; text != NULL && *text != '\0'; text++) {
-        buffer_printf(&out, strchr(UNRESERVED, *text) != NULL ? "%c" : "%%%02X",
+        buffer_printf(&out, strchr(URL_UNRESERVED, *text) != NULL ? "%c" : "%%%02X",
                       (unsigned char)*text);
     }
     return out.data != NULL ? (char *)out.data : mem_string("");

@@ -5,6 +5,8 @@
 
 #include "policy/buffer.h"
 
+#define URL_UNRESERVED "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-._~"
+
 /* Appends a template, which has to be a string literal. Every argument is text and is escaped, so
  * there is no way to pass markup. The conversions are
  *   %s       a string, or NULL for nothing; in an attribute it needs double quotes around it

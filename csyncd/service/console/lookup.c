@@ -20,9 +20,12 @@ void page_home(struct request *request)
          "<section class=\"hero\"><h1>Did the parent take my change?</h1>"
          "<p>See what happened when a domain's CSYNC record was last checked, and why.</p>"
          "<form class=\"search\" action=\"/child\"><input name=\"name\" aria-label=\"Domain name\" "
-         "placeholder=\"shop.%s\" required autofocus autocapitalize=\"none\" spellcheck=\"false\">"
+         "value=\"%s\" placeholder=\"shop.%s\" required autofocus autocapitalize=\"none\" "
+         "spellcheck=\"false\">"
          "<button class=\"primary\">Look up</button></form>",
+         request_field(request, "name"),
          zone != NULL && name_labels(zone) > 0 ? name_format_dotless(zone).text : "example");
+    page_notice_refusal(request);
     if (!config->http.public_results && request->token.role == ROLE_NONE) {
         HTML(out, "<p class=\"quiet\">Results are shown after you <a href=\"/sign-in\">sign in</a>."
                   "</p>");
@@ -65,8 +68,11 @@ static void write_child_heading(struct request *request, const struct db_child *
     HTML(out, "</p></div><div class=\"buttons\">");
     bool is_own = may_act_for(request, &child->name);
     struct db_proposal proposal;
-    if (db_proposal_open_for(request_db(request), &child->name, &proposal) && is_own &&
-        proposal.state == PROPOSAL_WAITING) {
+    bool is_open = db_proposal_open_for(request_db(request), &child->name, &proposal) && is_own;
+    if (is_open && proposal.state == PROPOSAL_APPROVED) {
+        page_button(request, "/pending", proposal.id, "reject", "danger",
+                    "Reject the approved change");
+    } else if (is_open) {
         HTML(out, "<a class=\"button\" href=\"/pending?cursor=%" PRId64 "\">Review</a>",
              proposal.id - 1);
     }
@@ -95,6 +101,9 @@ void page_child(struct request *request)
                          ? action_result(request, &name, &child)
                          : NULL;
     if (result == NULL) {
+        if (request->status != MHD_HTTP_UNAUTHORIZED) {
+            page_home(request);
+        }
         return;
     }
     add_parent_records(request_db(request), &child, result);

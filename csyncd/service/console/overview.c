@@ -8,6 +8,8 @@
 #include "db/parents.h"
 
 #define MAX_CHILDREN_SHOWN 500
+#define COUNT_REUSE_FACTOR 20
+#define QUICK_COUNT_MS 20
 
 static void write_figure(struct buffer *out, const char *label, int64_t count, const char *path)
 {
@@ -20,6 +22,22 @@ static void write_figure(struct buffer *out, const char *label, int64_t count, c
         part_count(out, count);
         HTML(out, "</b>%s</div>", label);
     }
+}
+
+/* In a first sweep this walks millions of rows, so a slow count is used again for a while. */
+static int64_t count_due(struct site *site, struct db *db)
+{
+    int64_t start = clock_steady_ms();
+    if (start < site->children_due_until) {
+        return site->children_due;
+    }
+    int64_t due = db_children_count_due(db, clock_wall_ms());
+    int64_t took = clock_steady_ms() - start;
+    if (took > QUICK_COUNT_MS && !db_failed(db)) {
+        site->children_due = due;
+        site->children_due_until = start + took * COUNT_REUSE_FACTOR;
+    }
+    return due;
 }
 
 static void write_sweep(struct buffer *out, const struct site *site, int64_t children, int64_t due)
@@ -60,7 +78,7 @@ static void write_parent(struct buffer *out, struct db *db, const struct parent_
 static void write_service(struct request *request)
 {
     struct buffer *out = &request->body;
-    const struct site *site = request->site;
+    struct site *site = request->site;
     struct db *db = request_db(request);
     int64_t now = clock_wall_ms();
     int64_t children = 0;
@@ -77,7 +95,7 @@ static void write_service(struct request *request)
     write_figure(out, "changed in the last hour", changes, "/audit?outcome=applied");
     write_figure(out, "being polled now", site->stats->polls_in_flight, NULL);
     HTML(out, "</div>");
-    write_sweep(out, site, children, db_children_count_due(db, now));
+    write_sweep(out, site, children, count_due(site, db));
 
     bool by_day = request_field(request, "days") != NULL;
     HTML(out,

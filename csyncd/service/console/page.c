@@ -4,6 +4,7 @@
 
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/session.h"
+#include "csyncd/service/console/way_back.h"
 #include "policy/embed.h"
 
 EMBED(asset_style, "csyncd/service/assets/console.css");
@@ -18,11 +19,18 @@ static const struct {
     {"/", "Look up", false},         {"/policy", "Policy", false},
 };
 
+static void write_sign_in(struct request *request, const char *style)
+{
+    char *address = way_back_sign_in(request);
+    HTML(&request->body, "<a class=\"%s\" href=\"%s\">Sign in</a>", style, address);
+    free(address);
+}
+
 static void write_account(struct request *request)
 {
     const struct db_token *token = &request->token;
     if (token->role == ROLE_NONE) {
-        HTML(&request->body, "<a class=\"account\" href=\"/sign-in\">Sign in</a>");
+        write_sign_in(request, "account");
         return;
     }
     HTML(&request->body,
@@ -83,15 +91,28 @@ void page_redirect(struct request *request, const char *path)
     reply_header(request, "Location", "%s", path);
 }
 
+void page_notice_refusal(struct request *request)
+{
+    if (request->refusal.text[0] != '\0') {
+        HTML(&request->body, "<p class=\"notice fault\" role=\"alert\">Sorry: %s.</p>",
+             request->refusal.text);
+        request->refusal.text[0] = '\0';
+    }
+}
+
 void page_refusal(struct request *request)
 {
-    const char *title = request->status == MHD_HTTP_UNAUTHORIZED
-                            ? "Please sign in"
-                            : MHD_get_reason_phrase_for(request->status);
-    HTML(page_open(request, title, NULL),
-         "<section class=\"card narrow\"><h1>%s</h1><p role=\"alert\">Sorry: %s.</p>"
-         "<p><a href=\"/\">Look up a domain</a></p></section>",
-         title, request->refusal.text);
+    bool needs_token = request->status == MHD_HTTP_UNAUTHORIZED;
+    const char *title = needs_token ? "Please sign in" : MHD_get_reason_phrase_for(request->status);
+    struct buffer *out = page_open(request, title, NULL);
+    HTML(out, "<section class=\"card narrow\"><h1>%s</h1><p role=\"alert\">Sorry: %s.</p>", title,
+         request->refusal.text);
+    if (needs_token) {
+        write_sign_in(request, "button primary");
+    } else {
+        HTML(out, "<p><a href=\"/\">Look up a domain</a></p>");
+    }
+    HTML(out, "</section>");
     page_close(request);
 }
 

@@ -17,5 +17,9 @@ void page_button(struct request *request, const char *path, int64_t id, const ch
 
 void page_redirect(struct request *request, const char *path);
 
+/* For a page that shows its form again after a mistake: moves the refusal, if there is one, into a
+ * notice. The status stays. */
+void page_notice_refusal(struct request *request);
+
 /* Writes the request's refusal as a page. */
 void page_refusal(struct request *request);

@@ -83,6 +83,7 @@ bool session_begin(struct request *request, const char *presented)
     /* Twice: a stranger must not take the write lock, and a revocation may come before it. */
     struct db_token token;
     if (!token_check(request_db(request), presented, &token) ||
+        !request_may_repeat(request, "sessions", token.id, NULL) ||
         !token_check(request_db_for_writing(request), presented, &token)) {
         return false;
     }

@@ -14,6 +14,6 @@ struct digest_text session_proof(struct request *request);
 /* Reads a posted form, and refuses it unless it came from one of the console's own pages. */
 bool session_check_form(struct request *request);
 
-/* False unless `presented` is a valid token. */
+/* False unless `presented` is a valid token. It refuses the request only past a limit. */
 bool session_begin(struct request *request, const char *presented);
 void session_end(struct request *request);

@@ -1,6 +1,7 @@
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/session.h"
+#include "csyncd/service/console/way_back.h"
 #include "csyncd/util/textfile.h"
 
 void page_sign_in(struct request *request)
@@ -13,7 +14,9 @@ void page_sign_in(struct request *request)
     HTML(out,
          "<form class=\"stack\" method=\"post\" action=\"/sign-in\">"
          "<label>Token<input type=\"password\" name=\"token\" placeholder=\"csyncd_…\" required "
-         "autofocus autocomplete=\"current-password\"></label>");
+         "autofocus autocomplete=\"current-password\"></label>"
+         "<input type=\"hidden\" name=\"next\" value=\"%s\">",
+         way_back_asked(request));
     page_form_proof(request);
     HTML(out, "<button class=\"primary\">Sign in</button></form><p class=\"quiet\">The registry "
               "gives out tokens. Its operator makes them with <code>csyncd token create</code>.</p>"
@@ -26,8 +29,8 @@ void form_sign_in(struct request *request)
     const char *typed = request_field(request, "token");
     char *presented = mem_string(typed != NULL ? typed : "");
     if (session_begin(request, text_trim(presented))) {
-        page_redirect(request, "/overview");
-    } else {
+        page_redirect(request, way_back_asked(request));
+    } else if (request->refusal.text[0] == '\0') {
         request->status = MHD_HTTP_FORBIDDEN;
         page_sign_in(request);
     }

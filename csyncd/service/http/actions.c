@@ -105,10 +105,7 @@ static bool admit(struct request *request, struct trigger *trigger)
         return false;
     }
     if (end == TRIGGER_LIMITED) {
-        int64_t seconds = (trigger->retry_after + MS_PER_SECOND - 1) / MS_PER_SECOND;
-        reply_header(request, "Retry-After", "%" PRId64, seconds);
-        return refuse(request, MHD_HTTP_TOO_MANY_REQUESTS,
-                      "too many polls were asked for; try again in %" PRId64 " s", seconds);
+        return refuse_for_now(request, "polls", trigger->retry_after);
     }
     return end == TRIGGER_ACCEPTED || refuse_stranger(request, &trigger->child);
 }
@@ -130,7 +127,7 @@ bool action_poll(struct request *request, const struct name *child, int64_t wait
         return false;
     }
     struct waiter *waiter = wait_seconds > 0 ? waiter_new(site) : NULL;
-    bool answered = trigger_send(&site->gate, child,
+    bool answered = trigger_send(&site->gate, &trigger,
                                  request->token.role != ROLE_NONE ? TOKEN_TEXT(&request->token)
                                                                   : ADDRESS_TEXT(&trigger.source),
                                  waiter != NULL ? waiter_answer : NULL, waiter) == TRIGGER_ACCEPTED;
@@ -138,7 +135,7 @@ bool action_poll(struct request *request, const struct name *child, int64_t wait
         waiter_answer(waiter, NULL);
     }
     int64_t seconds = wait_seconds < MAX_WAIT_SECONDS ? wait_seconds : MAX_WAIT_SECONDS;
-    if (waiter != NULL && waiter_wait(waiter, seconds * MS_PER_SECOND, result)) {
+    if (waiter != NULL && waiter_wait(waiter, request, seconds * MS_PER_SECOND, result)) {
         answered = *result != NULL;
     }
     *result = disclose(request, *result);
@@ -215,16 +212,20 @@ json_t *action_list_pending(struct request *request, int64_t page_size)
     if (!read_page(request, &page)) {
         return NULL;
     }
+    struct db *db = request_db(request);
+    struct names own = db_token_children(db, request->token.id);
+    struct db_ids ids =
+        db_proposals_waiting(db, is_staff(request) ? NULL : &own, page.cursor, page.size + 1);
     json_t *entries = json_array();
-    struct db_proposal proposal;
-    while (json_array_size(entries) <= (size_t)page.size &&
-           db_proposal_next_waiting(request_db(request), page.cursor, &proposal)) {
-        if (is_staff(request) || may_act_for(request, &proposal.child)) {
+    FOR_EACH (id, &ids) {
+        struct db_proposal proposal;
+        if (db_proposal_find(db, *id, &proposal)) {
             json_array_append_new(entries, disclose(request, approval_describe(&proposal)));
         }
-        page.cursor = proposal.id;
         db_proposal_free(&proposal);
     }
+    free(ids.items);
+    names_free(&own);
     return page_of(entries, &page);
 }
 
@@ -247,7 +248,7 @@ json_t *action_audit_entry(struct request *request)
 /* The caller frees the proposal in any case. */
 static bool find_open_proposal(struct request *request, bool approve, struct db_proposal *proposal)
 {
-    if (!db_proposal_find(request_db_for_writing(request), request_id(request), proposal)) {
+    if (!db_proposal_find(request_db(request), request_id(request), proposal)) {
         return refuse(request, MHD_HTTP_NOT_FOUND, "there is no pending change %s",
                       request->argument);
     }
@@ -260,11 +261,23 @@ static bool find_open_proposal(struct request *request, bool approve, struct db_
                   proposal->id, proposal_state_name(proposal->state));
 }
 
+/* Only what may well succeed takes the write lock, and under it everything is checked again. */
+static bool lock_proposal(struct request *request, bool approve, struct db_proposal *proposal)
+{
+    db_proposal_free(proposal);
+    request_db_for_writing(request);
+    if (request->token.role == ROLE_NONE) {
+        return refuse(request, MHD_HTTP_UNAUTHORIZED, "the token has been revoked");
+    }
+    return find_open_proposal(request, approve, proposal);
+}
+
 json_t *action_decide(struct request *request, bool approve)
 {
     json_t *decided = NULL;
     struct db_proposal proposal;
-    if (find_open_proposal(request, approve, &proposal)) {
+    if (find_open_proposal(request, approve, &proposal) &&
+        lock_proposal(request, approve, &proposal)) {
         approval_decide(request_db(request), &proposal, approve, TOKEN_TEXT(&request->token));
         decided = disclose(request, approval_describe(&proposal));
     }
@@ -276,7 +289,9 @@ json_t *action_make_link(struct request *request)
 {
     json_t *link = NULL;
     struct db_proposal proposal;
-    if (find_open_proposal(request, true, &proposal)) {
+    if (find_open_proposal(request, true, &proposal) &&
+        request_may_repeat(request, "links", request->token.id, &proposal.child) &&
+        lock_proposal(request, true, &proposal)) {
         link = link_create(request_db(request), request->site->config, &proposal, request->token.id,
                            TOKEN_TEXT(&request->token));
     }

@@ -13,6 +13,7 @@
 #include "policy/embed.h"
 
 #define BEARER "Bearer "
+#define CHALLENGE "Bearer realm=\"csyncd\""
 #define PAGE_SIZE 100
 #define MAX_HEARTBEAT_AGE_MS 30000
 
@@ -24,10 +25,22 @@ bool api_identify(struct request *request)
     if (header == NULL || strncasecmp(header, BEARER, strlen(BEARER)) != 0) {
         return true;
     }
+    request->has_bearer = true;
     char *presented = mem_string(header + strlen(BEARER));
     bool valid = token_check(request_db(request), text_trim(presented), &request->token);
     secret_free(presented);
     return valid || refuse(request, MHD_HTTP_UNAUTHORIZED, "the token is unknown or revoked");
+}
+
+void api_challenge(struct request *request)
+{
+    bool unknown = request->status == MHD_HTTP_UNAUTHORIZED;
+    if (request->has_bearer && (unknown || request->status == MHD_HTTP_FORBIDDEN)) {
+        reply_header(request, "WWW-Authenticate", CHALLENGE ", error=\"%s\"",
+                     unknown ? "invalid_token" : "insufficient_scope");
+    } else if (unknown) {
+        reply_header(request, "WWW-Authenticate", CHALLENGE);
+    }
 }
 
 void api_child(struct request *request)

@@ -6,6 +6,9 @@
 /* Takes the bearer token, if there is one. A wrong one is refused even where none is needed. */
 bool api_identify(struct request *request);
 
+/* Adds the WWW-Authenticate header that a refusal calls for, if any (RFC 6750 §3). */
+void api_challenge(struct request *request);
+
 void api_child(struct request *request);
 void api_poll(struct request *request);
 void api_audit(struct request *request);

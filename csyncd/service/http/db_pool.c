@@ -2,8 +2,12 @@
 
 #include <pthread.h>
 
+#include "csyncd/util/clock.h"
+
 #define POOL_SIZE 6
 #define PATIENCE_MS 100
+#define WRITE_PATIENCE_MS 5000
+#define WRITE_PAUSE_MS 5
 
 struct db_pool {
     pthread_mutex_t lock;
@@ -53,6 +57,23 @@ struct db *db_pool_take(struct db_pool *pool)
     struct db *db = pool->idle[--pool->count];
     pthread_mutex_unlock(&pool->lock);
     return db;
+}
+
+struct db *db_pool_take_for_writing(struct db_pool *pool, const struct cancel *cancel)
+{
+    int64_t deadline = clock_steady_ms() + WRITE_PATIENCE_MS;
+    for (;;) {
+        struct db *db = db_pool_take(pool);
+        db_set_patience(db, 0);
+        db_begin(db, DB_WRITE);
+        db_set_patience(db, PATIENCE_MS);
+        if (!db_failed(db) || clock_steady_ms() >= deadline || cancel_raised(cancel)) {
+            return db;
+        }
+        db_rollback(db);
+        db_pool_return(pool, db);
+        cancel_wait(cancel, -1, 0, clock_steady_ms() + WRITE_PAUSE_MS);
+    }
 }
 
 void db_pool_return(struct db_pool *pool, struct db *db)

@@ -1,5 +1,7 @@
 #include "csyncd/service/http/request.h"
 
+#include <inttypes.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -11,8 +13,6 @@
 #include "csyncd/util/textfile.h"
 
 #define MAX_DIGITS 18
-#define WRITE_PATIENCE_MS 5000
-#define WRITE_PAUSE_MS 10
 
 static void fields_free(struct fields *fields)
 {
@@ -29,6 +29,7 @@ void request_free(struct request *request)
     buffer_free(&request->upload);
     fields_free(&request->fields);
     secret_free(request->argument);
+    free(request->way_back);
     fields_free(&request->headers);
     buffer_free(&request->body);
     free(request);
@@ -69,6 +70,12 @@ struct address request_source(const struct request *request)
     }
     buffer_free(&hops);
     return source.address;
+}
+
+bool request_is_abandoned(const struct request *request)
+{
+    int fd = MHD_get_connection_info(request->link, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+    return poll(&(struct pollfd){.fd = fd, .events = POLLRDHUP}, 1, 0) > 0;
 }
 
 static bool decode(struct request *request, char *text)
@@ -169,15 +176,17 @@ struct db *request_db(struct request *request)
 
 struct db *request_db_for_writing(struct request *request)
 {
-    struct db *db = request_db(request);
-    int64_t deadline = clock_steady_ms() + WRITE_PATIENCE_MS;
-    do {
-        db_rollback(db);
-        db_begin(db, DB_WRITE);
-    } while (db_failed(db) && clock_steady_ms() < deadline &&
-             cancel_wait(&request->site->stopping, -1, 0, clock_steady_ms() + WRITE_PAUSE_MS) !=
-                 WAIT_CANCELLED);
-    return db;
+    struct site *site = request->site;
+    if (request->db != NULL) {
+        db_rollback(request->db);
+        db_pool_return(site->pool, request->db);
+    }
+    request->db = db_pool_take_for_writing(site->pool, &site->stopping);
+    if (!db_token_find(request->db, request->token.id, &request->token) ||
+        request->token.revoked_at != 0) {
+        request->token = (struct db_token){0};
+    }
+    return request->db;
 }
 
 bool request_commit(struct request *request)
@@ -206,6 +215,24 @@ bool refuse(struct request *request, unsigned status, const char *format, ...)
     va_end(arguments);
     request->status = status;
     return error_set(&request->refusal, "%s", cause);
+}
+
+bool refuse_for_now(struct request *request, const char *deeds, int64_t milliseconds)
+{
+    int64_t seconds = (milliseconds + MS_PER_SECOND - 1) / MS_PER_SECOND;
+    reply_header(request, "Retry-After", "%" PRId64, seconds);
+    return refuse(request, MHD_HTTP_TOO_MANY_REQUESTS,
+                  "too many %s were asked for; try again in %" PRId64 " s", deeds, seconds);
+}
+
+bool request_may_repeat(struct request *request, const char *deeds, int64_t token,
+                        const struct name *child)
+{
+    char *key =
+        mem_format("%s %" PRId64 " %s", deeds, token, child != NULL ? NAME_TEXT(child) : "");
+    int64_t wait = limiter_take(request->site->repeats, key, strlen(key), clock_steady_ms());
+    free(key);
+    return wait == 0 || refuse_for_now(request, deeds, wait);
 }
 
 void reply_header(struct request *request, const char *name, const char *format, ...)
@@ -245,7 +272,4 @@ void reply_problem(struct request *request)
                          MHD_get_reason_phrase_for(request->status), "status", (int)request->status,
                          "detail", json_printable(request->refusal.text)));
     request->content_type = "application/problem+json";
-    if (request->status == MHD_HTTP_UNAUTHORIZED) {
-        reply_header(request, "WWW-Authenticate", "Bearer realm=\"csyncd\"");
-    }
 }

@@ -11,6 +11,7 @@
 
 #define MAX_BODY_SIZE 4096
 #define MAX_FIELDS 16
+#define MAX_REPEATS_PER_MINUTE 20
 
 /* What all requests share. */
 struct site {
@@ -18,8 +19,11 @@ struct site {
     const struct engine_stats *stats;
     struct db_pool *pool;
     struct trigger_gate gate;
+    struct limiter *repeats; /* see request_may_repeat */
     struct cancel stopping;
     _Atomic int64_t waiters;
+    _Atomic int64_t children_due;       /* as the overview last counted them */
+    _Atomic int64_t children_due_until; /* the steady clock when that count is too old */
 };
 
 struct field {
@@ -42,6 +46,8 @@ struct request {
     char *argument;        /* the part of the path that the route leaves open */
     struct db_token token; /* of ROLE_NONE for a stranger */
     struct secret cookie;  /* the console's; empty if there is none */
+    bool has_bearer;       /* a bearer token came, valid or not */
+    char *way_back;        /* the page to come back to after signing in, or NULL */
     struct db *db;         /* see request_db */
 
     unsigned status;
@@ -58,6 +64,9 @@ const char *request_header(const struct request *request, const char *name);
 
 /* The client's address, which a trusted proxy may have passed on. */
 struct address request_source(const struct request *request);
+
+/* Whether the client has closed its side of the connection. */
+bool request_is_abandoned(const struct request *request);
 
 /* These decode what they take, and refuse the request if they fail. */
 bool request_read_query(struct request *request);
@@ -77,7 +86,8 @@ int64_t request_id(const struct request *request);
 struct db *request_db(struct request *request);
 
 /* Starts the transaction afresh for writing. Only for those who have shown a credential, since
- * writers hold up the engine. */
+ * writers hold up the engine. What was read before may have changed, and the request loses its
+ * token if that has been revoked meanwhile. The connection may be another than before. */
 struct db *request_db_for_writing(struct request *request);
 
 /* Called before the reply is sent, if not earlier. A failure replaces the reply with a refusal. */
@@ -85,6 +95,14 @@ bool request_commit(struct request *request);
 
 /* The cause is a phrase, like an error's. Returns false. */
 bool refuse(struct request *request, unsigned status, const char *format, ...) PRINTF_LIKE(3);
+
+/* With 429 and Retry-After. `deeds` is a plural, like "polls". */
+bool refuse_for_now(struct request *request, const char *deeds, int64_t milliseconds);
+
+/* Limits the writes that a token could otherwise repeat without end, for each child if there is
+ * one. Refuses the request past the limit. */
+bool request_may_repeat(struct request *request, const char *deeds, int64_t token,
+                        const struct name *child);
 
 void reply_header(struct request *request, const char *name, const char *format, ...)
     PRINTF_LIKE(3);

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <strings.h>
 #include <unistd.h>
 
 #include "csyncd/service/http/connections.h"
@@ -99,8 +100,19 @@ static bool is_within_limits(struct request *request, const struct connection *c
     return true;
 }
 
+/* A target may be a whole URL (RFC 9112 §3.2.2). */
+static const char *path_of(const char *target)
+{
+    if (strncasecmp(target, "http://", strlen("http://")) != 0 &&
+        strncasecmp(target, "https://", strlen("https://")) != 0) {
+        return target;
+    }
+    const char *path = strchr(strchr(target, '/') + 2, '/');
+    return path != NULL ? path : "/";
+}
+
 /* Called once with the headers, then with each piece of the body, and once more at its end. */
-static enum MHD_Result on_request(void *context, struct MHD_Connection *link, const char *path,
+static enum MHD_Result on_request(void *context, struct MHD_Connection *link, const char *target,
                                   const char *method, const char *version, const char *upload,
                                   size_t *upload_size, void **state)
 {
@@ -131,7 +143,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *link, co
         return MHD_YES;
     } else {
         connection_enter(connection, PHASE_WORKING);
-        routes_serve(request, method, path);
+        routes_serve(request, method, path_of(target));
     }
     return send_reply(request, connection);
 }
@@ -219,7 +231,8 @@ struct http_server *http_server_start(const struct config *config,
     struct http_server *server = mem_alloc(sizeof(*server));
     server->site.config = config;
     server->site.stats = stats;
-    server->site.gate = trigger_gate_open(CHANNEL_HTTP, config, engine);
+    server->site.gate = trigger_gate_open(CHANNEL_HTTP, config, engine, stats);
+    server->site.repeats = limiter_new(MAX_REPEATS_PER_MINUTE);
     server->site.pool = db_pool_open(config->database, error);
     server->connections = server->site.pool != NULL ? connections_new(&config->http, error) : NULL;
     bool started = server->connections != NULL;
@@ -261,5 +274,6 @@ void http_server_stop(struct http_server *server)
     connections_free(server->connections);
     db_pool_close(server->site.pool);
     trigger_gate_close(&server->site.gate);
+    limiter_free(server->site.repeats);
     free(server);
 }

@@ -8,7 +8,6 @@
 #define NS_PER_MS 1000000
 
 struct waiter {
-    struct site *site; /* only for the request's side: the engine's may outlast it */
     pthread_mutex_t lock;
     pthread_cond_t changed;
     bool answered;
@@ -23,7 +22,6 @@ struct waiter *waiter_new(struct site *site)
         return NULL;
     }
     struct waiter *waiter = mem_alloc(sizeof(*waiter));
-    waiter->site = site;
     pthread_mutex_init(&waiter->lock, NULL);
     pthread_cond_init(&waiter->changed, NULL);
     return waiter;
@@ -49,12 +47,13 @@ void waiter_answer(void *context, const json_t *result)
     unlock_or_free(waiter, waiter->abandoned);
 }
 
-bool waiter_wait(struct waiter *waiter, int64_t milliseconds, json_t **result)
+bool waiter_wait(struct waiter *waiter, const struct request *request, int64_t milliseconds,
+                 json_t **result)
 {
     int64_t deadline = clock_steady_ms() + milliseconds;
     pthread_mutex_lock(&waiter->lock);
-    while (!waiter->answered && !cancel_raised(&waiter->site->stopping) &&
-           clock_steady_ms() < deadline) {
+    while (!waiter->answered && !cancel_raised(&request->site->stopping) &&
+           clock_steady_ms() < deadline && !request_is_abandoned(request)) {
         int64_t until = clock_steady_ms() + SLICE_MS;
         pthread_cond_clockwait(
             &waiter->changed, &waiter->lock, CLOCK_MONOTONIC,
@@ -63,7 +62,7 @@ bool waiter_wait(struct waiter *waiter, int64_t milliseconds, json_t **result)
     bool answered = waiter->answered;
     *result = waiter->result;
     waiter->abandoned = true;
-    waiter->site->waiters--;
+    request->site->waiters--;
     unlock_or_free(waiter, answered);
     return answered;
 }

@@ -12,5 +12,7 @@ struct waiter *waiter_new(struct site *site);
 /* An engine_answer. */
 void waiter_answer(void *context, const json_t *result);
 
-/* Whether the answer came in time. If so, *result is a new reference to it, or NULL. */
-bool waiter_wait(struct waiter *waiter, int64_t milliseconds, json_t **result);
+/* Whether the answer came in time, and before the client hung up. If so, *result is a new reference
+ * to it, or NULL. */
+bool waiter_wait(struct waiter *waiter, const struct request *request, int64_t milliseconds,
+                 json_t **result);
