@@ -6,7 +6,7 @@ import pytest
 
 from lab import Proxy, Registry, run, verdict
 from lab.forgery import delegate_below
-from lab.servers import NameServer
+from lab.servers import NameServer, bind_basics
 from lab.zone import record
 from parents.powerdns import SCHEMA
 
@@ -23,18 +23,7 @@ class Bind(NameServer):
         zones = "".join(f'zone "{name}" {{ type primary; file "{self._file(name)}"; }};\n'
                         for name in self.editions)
         return f"""
-controls {{ }};
-options {{
-    directory "{self.folder}";
-    pid-file none;
-    session-keyfile none;
-    listen-on port {self.endpoint.port} {{ {self.endpoint.address}; }};
-    listen-on-v6 {{ none; }};
-    recursion no;
-    notify no;
-    dnssec-validation no;
-    check-integrity no;
-}};
+{bind_basics(self.folder, self.endpoint)}
 {zones}"""
 
 

@@ -5,7 +5,7 @@ import dns.update
 
 from .keys import TsigKey
 from .process import PATIENCE, Process
-from .servers import knot_basics, try_lookup, type_of
+from .servers import bind_basics, knot_basics, try_lookup, type_of
 from .zone import absolute, is_within
 
 DELEGATION_TYPES = ("NS", "DS", "A", "AAAA")
@@ -108,20 +108,7 @@ class BindPrimary(Primary):
                             for host in self.zone.get("@", "NS"))
         return f"""
 {self.key}{self.registrar_key}
-controls {{ }};
-options {{
-    directory "{self.folder}";
-    pid-file none;
-    session-keyfile none;
-    listen-on port {self.endpoint.port} {{ {self.endpoint.address}; }};
-    listen-on-v6 {{ none; }};
-    recursion no;
-    notify no;
-    dnssec-validation no;
-    check-names primary ignore;
-    check-integrity no;
-    max-records-per-type 0;
-}};
+{bind_basics(self.folder, self.endpoint)}
 zone "{self.name}" {{
     type primary;
     file "{self.zone_file}";

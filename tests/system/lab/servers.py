@@ -29,6 +29,25 @@ def try_lookup(endpoint, name, rtype):
     return [rdata for rrset in answer if type_of(rrset) == rtype for rdata in rrset]
 
 
+def bind_basics(folder, endpoint):
+    return f"""
+controls {{ }};
+options {{
+    directory "{folder}";
+    pid-file none;
+    session-keyfile none;
+    listen-on port {endpoint.port} {{ {endpoint.address}; }};
+    listen-on-v6 {{ none; }};
+    recursion no;
+    notify no;
+    dnssec-validation no;
+    check-names primary ignore;
+    check-integrity no;
+    max-records-per-type 0;
+}};
+"""
+
+
 def knot_basics(folder, endpoints):
     return f"""
 server:
