@@ -1,4 +1,5 @@
 /* The daemon. The engine and the service have threads of their own; this one takes the signals. */
+#include <malloc.h>
 #include <pthread.h>
 #include <signal.h>
 #include <string.h>
@@ -71,6 +72,8 @@ static void stop_parts(struct daemon *daemon)
     daemon->service = NULL;
     daemon->webhooks = NULL;
     daemon->engine = NULL;
+    /* The next threads get other arenas, so each reload would leave more freed memory resident. */
+    malloc_trim(0);
 }
 
 static bool start_parts(struct daemon *daemon, const struct config *config,
