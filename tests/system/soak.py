@@ -87,11 +87,12 @@ def test_memory_and_descriptors_stay_flat(ledger):
     ledger.check([entry for _, entry in sorted(entries.items())])
     assert "error" not in daemon.log()
 
-    resident = [statistics.median(part) for part in quarters(resident)]
+    # What the allocator keeps differs from one reload to the next. A leak would raise the floor.
+    peak, resident = max(resident), [min(part) for part in quarters(resident)]
     descriptors = [statistics.median_low(part) for part in quarters(descriptors)]
     print(f"\n{SECONDS} s: {ledger.count()} changes, {2 * tick} triggers, "
           f"{tick // TICKS_PER_RELOAD} reloads; by quarter, descriptors {descriptors} and "
-          f"resident memory {[round(size / 1e6, 1) for size in resident]} MB")
+          f"least memory {[round(size / 1e6, 1) for size in resident]} MB; peak {peak / 1e6:.1f}")
     assert descriptors[3] <= descriptors[1] + KEPT_CONNECTIONS
     # A sanitizer holds on to freed memory.
     assert is_built_with("asan") or is_built_with("tsan") or resident[3] - resident[1] < MAX_GROWTH
