@@ -161,8 +161,14 @@ def test_a_flood_of_triggers_leaves_room_for_tokens(daemon, children):
     daemon.use(notify={"timeout": "1m"})
     wire = notify(slow.name, agent=f"ns1.{slow.name}").to_wire()  # Each is owed a report.
     with held_up(daemon.registry, slow), socket.socket(type=socket.SOCK_DGRAM) as udp:
+        udp.settimeout(PATIENCE)
+        for _ in range(79):  # Up to near the limit, each is acknowledged.
+            for _ in range(100):
+                udp.sendto(wire, daemon.notify)
+            assert all(udp.recv(512) for _ in range(100))
+
         def is_full():
-            for _ in range(200):
+            for _ in range(100):
                 udp.sendto(wire, daemon.notify)
             return daemon.metric('triggers_total{channel="notify",result="unavailable"}')
         wait_for(is_full, "a full queue")
