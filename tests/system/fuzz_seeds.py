@@ -77,6 +77,12 @@ def child_cases():
     yield "missing-glue.empty-non-terminal", 0, child_zones("ns", [("a.ns", "TXT", "a")])
     yield "ns-is-alias.cname", 0, child_zones("ns", [("ns", "CNAME", "ns.test.")])
     yield "ns-is-alias.dname", 0, child_zones("ns.a", [("a", "DNAME", "test.")])
+    yield "ns-is-alias.wildcard", 0, child_zones("ns", [("*", "CNAME", "ns.test.")])
+    yield "ns-is-alias.overlong-dname", 0, child_zones(
+        f"{'n' * 63}.a", [("a", "DNAME", f"{'t' * 63}." * 3)])
+    yield "insecure.iterations", 0, child_zones("ns", glue, denial="nsec3", iterations=151)
+    yield "missing-glue.deep-name", 0, child_zones("a." * 8 + "ns", [], denial="nsec3")
+    yield "multiple-csync.two", 0, child_zones("ns", [("@", "CSYNC", "0 1 NS", "0 1 A")])
     yield "bad-address.loopback", PUBLIC_ADDRESSES, child_zones("ns", glue)
     for algorithm in 8, 13, 14, 16:
         yield f"would-apply.algorithm-{algorithm}", SHA1, child_zones("ns", glue, algorithm)
