@@ -229,9 +229,9 @@ def test_resolver_is_down(lab):
     registry.start().resolver.stop()
     csyncd = registry.csyncd(scan={"timeout": "1s", "unreachable_grace": "0s"})
     csyncd.start()
+    wait_for(lambda: applied(csyncd, glued))
     result, = csyncd.json("poll", "--wait", hosted.name)
     assert verdict(result) == "deferred/unreachable" and "resolver" in result["detail"]
-    wait_for(lambda: applied(csyncd, glued))
     assert registry.primary.delegation(hosted.name) == registry.initial(hosted)
 
     registry.resolver.start()
