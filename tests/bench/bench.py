@@ -18,8 +18,8 @@ from lab import Csyncd, Lab, built, run, verdict, wait_for
 
 import generate
 from generate import MOVERS, PARENT, Registry, child_name, has_csync, mover_name, provider_of
-from world import (MEASURED_CORE, OTHER_CORE, PARENT_ADDRESS, BindParent, SignedParent, Timed, World,
-                   start_delay_proxy, start_unbound)
+from world import (MEASURED_CORE, OTHER_CORE, PARENT_ADDRESS, BindParent, SignedParent, Timed,
+                   World, start_delay_proxy, start_unbound)
 
 SMALL, LARGE = 20_000, 200_000
 REPEATS = 3
@@ -31,7 +31,7 @@ missed = []
 def report(measure, figure, target=None, met=True):
     print(f"  {measure:<58} {figure:<28}"
           + (f" {'met' if met else 'MISSED'}: {target}" if target else ""), flush=True)
-    missed.extend([] if met else [measure])
+    missed.extend([] if met else [measure.strip()])
 
 
 def expected(index):
@@ -136,7 +136,8 @@ def scale(world):
 def trigger(endpoint, child):
     """Gives the result and the seconds that it took."""
     start = time.monotonic()
-    with urllib.request.urlopen(f"http://{endpoint}/v1/children/{child}/poll?wait=30", b"") as reply:
+    url = f"http://{endpoint}/v1/children/{child}/poll?wait=30"
+    with urllib.request.urlopen(url, b"") as reply:
         return json.load(reply), time.monotonic() - start
 
 
@@ -155,12 +156,13 @@ def inventory(world):
         load = Timed(world.lab, csyncd.command("scan", unsigned))
         assert csyncd.json("status")[0]["parents"][0]["children"] == count
         seconds[count] = load.seconds / count
-        report(f"Inventory of {count:,} delegations", f"{load.seconds:.1f} s, {load.megabytes:.0f} MB",
-               "150 MB", load.megabytes <= 150)
+        report(f"Inventory of {count:,} delegations",
+               f"{load.seconds:.1f} s, {load.megabytes:.0f} MB", "150 MB", load.megabytes <= 150)
         if count == 1_000_000:
             parent.stop()
     ratio = seconds[5_000_000] / seconds[1_000_000]
-    report("  time a delegation, 5 against 1 million", f"{ratio:.2f} times", "linear", ratio <= 1.25)
+    report("  time a delegation, 5 against 1 million", f"{ratio:.2f} times", "linear",
+           ratio <= 1.25)
     report("  database", f"{csyncd.database.stat().st_size / 2**20:,.0f} MB")
 
     parent.edit(add=[("new", "NS", generate.host(0, 1))])
@@ -207,7 +209,8 @@ def latency(world):
     check_moved(parent, TRIGGERS)
     parent.stop()
     p99 = statistics.quantiles(times, n=100)[98]
-    report("HTTP trigger to change in BIND, during a sweep: p99", f"{p99:.0f} ms", "250 ms", p99 < 250)
+    report("HTTP trigger to change in BIND, during a sweep: p99", f"{p99:.0f} ms", "250 ms",
+           p99 < 250)
     report("  median", f"{statistics.median(times):.0f} ms")
 
 
@@ -251,19 +254,21 @@ def audit(lab):
     with sqlite3.connect(csyncd.database) as db:
         db.executescript("UPDATE audit_anchor SET id = 2; DELETE FROM audit;"
                          "UPDATE audit_anchor SET id = 0, hash = ''")
-        db.executemany("INSERT INTO audit VALUES (?, ?, ?, ?, ?, ?, NULL)", audit_rows(count, start))
+        db.executemany("INSERT INTO audit VALUES (?, ?, ?, ?, ?, ?, NULL)",
+                       audit_rows(count, start))
     db.close()
 
     def since(number):
         return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(start + 30 * number))
 
-    for name, entries, query in [("child", 10, ["--child", child_name(7)]),
-                                 ("child and time", 5, ["--child", child_name(7), "--since", since(500_000)]),
+    of_child = ["--child", child_name(7)]
+    for name, entries, query in [("child", 10, of_child),
+                                 ("child and time", 5, [*of_child, "--since", since(500_000)]),
                                  ("time", 100, ["--since", since(count - 99)])]:
         runs = [Timed(lab, csyncd.command("audit", "--json", *query)) for _ in range(5)]
         assert len(runs[0].output.read_text().splitlines()) == entries
         ms = 1000 * statistics.median(one.seconds for one in runs)
-        report(f"Audit query by {name}, {count:,} entries, whole command", f"{ms:.0f} ms", "50 ms", ms < 50)
+        report(f"Audit query by {name}, {count:,} entries", f"{ms:.0f} ms", "50 ms", ms < 50)
     check = Timed(lab, csyncd.command("audit", "verify"))
     report("  audit verify", f"{check.seconds:.1f} s")
 
@@ -286,7 +291,7 @@ def main(names):
         for name in names:
             measure, needs_world = MEASURES[name]
             measure(world if needs_world else lab)
-    print(f"Targets missed: {', '.join(m.strip() for m in missed)}" if missed else "All targets met.")
+    print(f"Targets missed: {'; '.join(missed)}" if missed else "All targets met.")
 
 
 if __name__ == "__main__":

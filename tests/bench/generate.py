@@ -57,11 +57,15 @@ def _bitmap(*types):
     return bytes([0, len(bits)]) + bits
 
 
+def _pair(first, second):
+    return first.to_bytes(32, "big") + second.to_bytes(32, "big")
+
+
 def _signed_zone(name, hosts, csync, now):
     """The zone file and its DS. General signers would take hours for so many zones."""
     key = ec.generate_private_key(ec.SECP256R1())
     point = key.public_key().public_numbers()
-    dnskey = struct.pack("!HBB", 257, 3, 13) + point.x.to_bytes(32, "big") + point.y.to_bytes(32, "big")
+    dnskey = struct.pack("!HBB", 257, 3, 13) + _pair(point.x, point.y)
     tag = sum(struct.unpack("!34H", dnskey))
     tag = (tag + (tag >> 16)) & 0xffff
     owner = _wire(name)
@@ -77,8 +81,8 @@ def _signed_zone(name, hosts, csync, now):
         fields = struct.pack("!HBBIIIH", TYPES[rtype], 13, 2, TTL, now + 365 * DAY, now - DAY, tag)
         data = b"".join(owner + struct.pack("!HHIH", TYPES[rtype], 1, TTL, len(rdata)) + rdata
                         for rdata in records)
-        r, s = utils.decode_dss_signature(key.sign(fields + owner + data, ec.ECDSA(hashes.SHA256())))
-        signature = base64.b64encode(r.to_bytes(32, "big") + s.to_bytes(32, "big")).decode()
+        der = key.sign(fields + owner + data, ec.ECDSA(hashes.SHA256()))
+        signature = base64.b64encode(_pair(*utils.decode_dss_signature(der))).decode()
         lines += [f"{name} {TTL} IN {rtype} \\# {len(rdata)} {rdata.hex()}" for rdata in records]
         times = " ".join(time.strftime("%Y%m%d%H%M%S", time.gmtime(now + days * DAY))
                          for days in (365, -1))

@@ -14,7 +14,8 @@ MEASURED_CORE, OTHER_CORE = "0", "1"
 
 
 def parent_head():
-    return (f"$TTL {TTL}\n{PARENT} SOA a.nic.{PARENT} hostmaster.nic.{PARENT} 1 3600 600 86400 3600\n"
+    return (f"$TTL {TTL}\n"
+            f"{PARENT} SOA a.nic.{PARENT} hostmaster.nic.{PARENT} 1 3600 600 86400 3600\n"
             f"{PARENT} NS a.nic.{PARENT}\na.nic.{PARENT} A {PARENT_ADDRESS}\n")
 
 
@@ -49,7 +50,8 @@ server:
   rrl-whitelist-ratelimit: 0
 remote-control:
   control-enable: no
-""" + "".join(f'zone:\n  name: {name}\n  zonefile: "{file}"\n{more}' for name, file in zones.items()))
+""" + "".join(f'zone:\n  name: {name}\n  zonefile: "{file}"\n{more}'
+              for name, file in zones.items()))
     process = Process(lab, folder / "log", "taskset", "-c", OTHER_CORE, *command_line("nsd"), "-d",
                       "-c", folder / "conf")
     await_zone(process, Endpoint(addresses[0], 53), list(zones)[-1])

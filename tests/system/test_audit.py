@@ -18,7 +18,7 @@ ODD = r"=1+\<script\>\"\010x"
 
 @pytest.fixture(scope="module")
 def history(module_lab):
-    """Changes of several kinds, an odd name and an operator's actions. The servers are then gone."""
+    """Changes of several kinds, an odd name and an operator's actions, with no server left."""
     registry = Registry(module_lab)
     shop, club, deep, limping = map(registry.child, ("shop", "club", "deep", "limping"))
     registry.zone.set(ODD, "NS", f"ns.{ODD}")
@@ -65,7 +65,7 @@ def tamper(csyncd, statement, *values, rechain=False):
         db.executescript("DROP TRIGGER audit_is_not_edited; DROP TRIGGER audit_is_only_pruned")
         assert db.execute(statement, values).rowcount > 0
         previous = ""
-        for number, entry, evidence in db.execute("SELECT id, entry, evidence FROM audit").fetchall():
+        for number, entry, evidence in list(db.execute("SELECT id, entry, evidence FROM audit")):
             previous = hashlib.sha256(
                 f"{previous}\n{number}\n{entry}\n{evidence or ''}\n".encode()).hexdigest()
             if rechain:
@@ -141,11 +141,11 @@ def replace_ds(evidence):
     ("shop", replace_ds, "gives refused"),
     ("shop", lambda evidence: evidence["tried"]["exchanges"][0]["answers"].pop(), "gives deferred"),
     ("shop", lambda evidence: evidence["settings"].update(min_ns=3), "gives refused"),
-    ("shop", lambda evidence: evidence.update(shared_hosts=["ns1.shop.example."]), "another change"),
+    ("shop", lambda evidence: evidence.update(shared_hosts=["ns1.shop.example."]), "another"),
     ("shop", lambda evidence: evidence.clear(), "cannot be read"),
     ("club", lambda evidence: evidence["state"].update(rulings=[]), "gives pending"),
-    ("limping", lambda evidence: evidence["settings"].update(unreachable_grace_ms=1), "gives deferred"),
-    ("deep", lambda evidence: evidence["polled"]["exchanges"][0].update(lower_zones=[]), "gives refused"),
+    ("limping", lambda evidence: evidence["settings"].update(unreachable_grace_ms=1), "deferred"),
+    ("deep", lambda evidence: evidence["polled"]["exchanges"][0].update(lower_zones=[]), "refused"),
 ])
 def test_altered_evidence_is_caught_even_in_a_rewritten_chain(history, copy, child, alter, cause):
     number = history.applied[child]
@@ -215,7 +215,8 @@ def test_show_reads_like_a_diff_with_its_reasons(history):
 
 def test_filters(history):
     csyncd = history.csyncd
-    assert [entry["event"] for entry in csyncd.audit("CLUB.example")] == ["result", "approve", "result"]
+    assert [entry["event"] for entry in csyncd.audit("CLUB.example")] == \
+        ["result", "approve", "result"]
     assert len(csyncd.json("audit", "--since", "1h")) == history.last
     assert csyncd.json("audit", "--since", "2100-01-01") == []
     assert len(csyncd.json("audit", "--since", "2020-01-01", "--child", "club.example",

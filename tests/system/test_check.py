@@ -10,7 +10,8 @@ def registry(module_lab):
     registry.child("shop").request(1, 3)
     forged = registry.child("forged")
     forged.request(1, 3)
-    forged.variant(registry.knot, tamper=lambda text: text.replace(registry.address(3), "127.0.0.9"))
+    forged.variant(registry.knot,
+                   tamper=lambda text: text.replace(registry.address(3), "127.0.0.9"))
     unsigned = registry.child("unsigned", signer=None)
     unsigned.request(1, 3)
     return registry.start()

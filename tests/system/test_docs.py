@@ -1,6 +1,7 @@
-"""The pages on outcomes and on RFC 7477 stay true to the code and the tests."""
+"""The manual stays true to the code and the tests."""
 import re
 
+from lab import Registry, built, run
 from lab.csyncd import ROOT
 
 VERDICT_HEADER = (ROOT / "policy/verdict.h").read_text().replace("\\\n", " ")
@@ -30,3 +31,44 @@ def test_every_requirement_names_tests_and_results_that_exist():
         named = set(re.findall(r"`(test_\w+)`", row))
         assert named and named <= tests, row
     assert set(re.findall(r"`([a-z]+/[a-z-]+)`", text)) <= set(REASONS)
+
+
+def test_links_lead_to_pages_and_headings():
+    for source in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", source.read_text()):
+            path = source.parent / target if target else source
+            assert path.exists(), (source.name, target)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+                assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+                                  for heading in headings], (source.name, target, anchor)
+
+
+def test_the_example_alerts_are_valid_and_use_documented_metrics(tmp_path):
+    rules, = re.findall(r"(?s)```yaml\n(.*?)```", page("operations.md"))
+    (tmp_path / "rules.yaml").write_text(rules)
+    assert "SUCCESS" in run("promtool", "check", "rules", tmp_path / "rules.yaml")
+    metrics = re.findall(r"csyncd_(\w+)", rules)
+    assert metrics and all(f"`{metric}`" in page("api.md") for metric in metrics)
+
+
+def test_getting_started_works_as_written(lab):
+    registry = Registry(lab)
+    shop = registry.child("shop")
+    shop.request(1, 3)
+    csyncd = registry.start().csyncd()
+    blocks = re.findall(r"(?s)```\n(.*?)```", page("getting-started.md"))
+    config, = [block for block in blocks if "parent " in block]
+    csyncd.configure(**{"database": None, 'parent "example."': None})
+    csyncd.config.write_text(config.replace("192.0.2.1", str(registry.primary.endpoint))
+                             + csyncd.config.read_text())
+    registry.primary.key.write(csyncd.folder / "csyncd.key")
+    commands = re.findall(r"(?m)^csyncd -c csyncd.conf (?!run)(.*)", "".join(blocks))
+    output = {command: run(built(), "-c", "csyncd.conf", *command.split(), cwd=csyncd.folder)
+              for command in commands}
+    sample, = [block for block in blocks if block.startswith("shop.example. would-apply")]
+    for number in (2, 3):
+        sample = sample.replace(f"198.51.100.{number}", registry.address(number))
+    assert output["scan --dry-run"].splitlines()[:-1] == sample.splitlines()[:-1]
+    assert "shop.example. applied" in output["audit"]
+    assert registry.primary.delegation(shop.name) == shop.wanted()
