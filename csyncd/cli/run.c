@@ -14,6 +14,8 @@
 #include "csyncd/util/clock.h"
 
 #define US_PER_MS 1000
+#define FIRST_READ_PATIENCE_MS 1500
+#define FIRST_READ_LOOK_MS 5
 
 struct daemon {
     struct invocation *invocation;
@@ -76,6 +78,15 @@ static void stop_parts(struct daemon *daemon)
     malloc_trim(0);
 }
 
+/* A trigger for a parent that has never been read would be told that there is no such child. */
+static void await_children(const struct engine *engine)
+{
+    int64_t deadline = clock_steady_ms() + FIRST_READ_PATIENCE_MS;
+    while (!engine_knows_children(engine) && clock_steady_ms() < deadline) {
+        cancel_wait(NULL, -1, 0, clock_steady_ms() + FIRST_READ_LOOK_MS);
+    }
+}
+
 static bool start_parts(struct daemon *daemon, const struct config *config,
                         const struct listeners *listeners, struct error *error)
 {
@@ -93,6 +104,7 @@ static bool start_parts(struct daemon *daemon, const struct config *config,
             status == 0 || error_set(error, "cannot start a thread: %s", strerror(status));
     }
     if (daemon->engine_runs) {
+        await_children(daemon->engine);
         daemon->service = service_start(config, listeners, daemon->engine, &daemon->stats, error);
     }
     if (daemon->service == NULL) {

@@ -6,8 +6,10 @@
 /* An urgent channel overtakes only those that have waited less than this. */
 #define URGENT_LEAD_MS 2000
 
-/* Validating a round takes long, so the loop looks for new input after this many. */
+/* Validating a round takes long, so the loop looks for new input after this many. Each round trip
+ * of an urgent channel takes several turns. */
 #define DELIVERIES_PER_TURN 32
+#define DELIVERIES_PER_URGENT_TURN 2
 
 void replies_free(struct replies *replies)
 {
@@ -50,7 +52,8 @@ static void deliver(evutil_socket_t fd, short events, void *context)
     (void)fd;
     (void)events;
     struct pool *pool = context;
-    for (int i = 0; i < DELIVERIES_PER_TURN && !TAILQ_EMPTY(&pool->finished); i++) {
+    int most = pool->urgent_channels > 0 ? DELIVERIES_PER_URGENT_TURN : DELIVERIES_PER_TURN;
+    for (int i = 0; i < most && !TAILQ_EMPTY(&pool->finished); i++) {
         struct channel *channel = TAILQ_FIRST(&pool->finished);
         channel_dequeue(channel);
         pool->backlog--;
@@ -135,6 +138,7 @@ struct channel *channel_open(struct pool *pool, const struct channel_terms *term
     channel->terms = *terms;
     channel->peer = peer_get(pool, &terms->server);
     channel->peer->channel_count++;
+    pool->urgent_channels += terms->urgent;
     return channel;
 }
 
@@ -175,6 +179,7 @@ void channel_close(struct channel *channel)
     if (channel->connection != NULL) {
         connection_release(channel->connection, channel);
     }
+    channel->peer->pool->urgent_channels -= channel->terms.urgent;
     if (--channel->peer->channel_count == 0) {
         peer_wake(channel->peer);
     }

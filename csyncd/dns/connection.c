@@ -163,8 +163,7 @@ static void on_readable(struct bufferevent *stream, void *context)
         take_reply(connection, reply);
     }
     /* A server may hold its next reply back until this one is acknowledged. */
-    const struct query *next = TAILQ_FIRST(&connection->queries);
-    if (next != NULL && next->channel != NULL && next->channel->terms.urgent) {
+    if (connection->urgent && !TAILQ_EMPTY(&connection->queries)) {
         setsockopt(bufferevent_getfd(stream), IPPROTO_TCP, TCP_QUICKACK, &(int){1}, sizeof(int));
     }
     if (connection->strays > MAX_STRAY_REPLIES) {

@@ -70,12 +70,12 @@ void peer_declare_dead(struct peer *peer, int64_t duration, const char *cause)
     }
 }
 
-static struct connection *least_used(const struct peer *peer, unsigned *shared_count)
+static struct connection *least_used(const struct peer *peer, bool urgent, unsigned *shared_count)
 {
     struct connection *best = NULL;
     struct connection *connection = NULL;
     TAILQ_FOREACH (connection, &peer->connections, link) {
-        if (!connection->exclusive && !connection->retired) {
+        if (!connection->exclusive && !connection->retired && connection->urgent == urgent) {
             ++*shared_count;
             if (best == NULL || connection->channel_count < best->channel_count) {
                 best = connection;
@@ -113,6 +113,7 @@ static enum binding open_for(struct peer *peer, struct channel *channel)
     }
     struct connection *connection = connection_open(peer, channel->terms.mode != CHANNEL_SHARED);
     if (connection != NULL) {
+        connection->urgent = channel->terms.urgent;
         connection_bind(connection, channel);
         return BOUND;
     }
@@ -131,13 +132,17 @@ static enum binding open_for(struct peer *peer, struct channel *channel)
 static enum binding bind_channel(struct peer *peer, struct channel *channel)
 {
     unsigned shared_count = 0;
-    struct connection *shared = least_used(peer, &shared_count);
     bool has_room = peer->connection_count < peer->connection_limit;
+    bool can_open = has_room && peer->pool->connection_count < peer->pool->limits.connections;
+    /* Servers answer a connection in order, so urgent channels keep apart while there is room. */
+    struct connection *shared = least_used(peer, channel->terms.urgent, &shared_count);
+    if (!can_open && (shared == NULL || channel->terms.mode != CHANNEL_SHARED)) {
+        struct connection *other = least_used(peer, !channel->terms.urgent, &shared_count);
+        shared = shared == NULL || (other != NULL && other->channel_count == 0) ? other : shared;
+    }
     if (channel->terms.mode == CHANNEL_SHARED && shared != NULL) {
-        struct pool *pool = peer->pool;
-        if (shared->channel_count < CHANNELS_PER_CONNECTION || !has_room ||
-            shared_count >= MAX_SHARED_CONNECTIONS ||
-            pool->connection_count >= pool->limits.connections) {
+        if (shared->channel_count < CHANNELS_PER_CONNECTION || !can_open ||
+            shared_count >= MAX_SHARED_CONNECTIONS) {
             connection_bind(shared, channel);
             return BOUND;
         }

@@ -22,6 +22,7 @@ struct pool {
     struct event *delivery;
     struct connections idle; /* the longest idle first */
     int64_t connection_count;
+    size_t urgent_channels;
     bool aborted;
 };
 
@@ -72,6 +73,7 @@ struct connection {
     uint16_t next_id;
     bool connected;
     bool exclusive;
+    bool urgent;  /* it was opened for an urgent channel */
     bool retired; /* it takes no new channels */
     bool is_idle;
 };

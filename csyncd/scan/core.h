@@ -52,6 +52,7 @@ struct engine {
     atomic_bool stop_asked;
     int64_t stopping_since; /* 0 while running */
     bool failed;
+    atomic_bool knows_children;
     bool recovering;               /* the journal has been looked at since the last upkeep */
     struct poll_requests unserved; /* kept for the next run */
 

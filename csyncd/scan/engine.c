@@ -133,6 +133,11 @@ bool engine_trigger(struct engine *engine, const struct name *child, const char 
     return engine_revert(engine, child, 0, trigger, answer, context);
 }
 
+bool engine_knows_children(const struct engine *engine)
+{
+    return engine->knows_children;
+}
+
 void engine_send_report(struct engine *engine, const struct name *report)
 {
     resolver_send_report(engine->network->resolver, report);
@@ -292,9 +297,12 @@ static void take_turn(struct engine *engine, int64_t now)
         schedule_tick(engine, now);
     }
     store_polls(engine, now);
+    bool known = true;
     FOR_EACH (link, &engine->links) {
         link_tick(link, now);
+        known &= link->refreshed_once || (link->state.generation != 0 && link->state.reconciled);
     }
+    engine->knows_children = known;
     store_end_reading(engine);
 }
 

@@ -45,6 +45,9 @@ void engine_free(struct engine *engine);
 
 /* Any thread may call the rest, at any time before engine_free. */
 
+/* Whether each parent's children are known, or a first try at reading it has failed. */
+bool engine_knows_children(const struct engine *engine);
+
 /* Makes engine_run return within about three seconds, with writes finished or in the journal.
  * Every answer that is owed is given first, and triggered polls are kept for the next run. */
 void engine_stop(struct engine *engine);

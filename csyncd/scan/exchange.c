@@ -102,7 +102,17 @@ static void on_round(void *context, enum channel_status status, struct replies r
         on_channel_failure(exchange, status);
         return;
     }
-    reading_take_replies(&exchange->reading, replies.items);
+    struct reading *reading = &exchange->reading;
+    struct errand *errand = exchange->errand;
+    if (errand->signatures_left <= 0) {
+        replies_free(&replies);
+        give_up(exchange, REASON_LIMIT,
+                "the child's answers take too many signature checks in all");
+        return;
+    }
+    int64_t tried = reading->validator.signatures_tried;
+    reading_take_replies(reading, replies.items);
+    errand->signatures_left -= reading->validator.signatures_tried - tried;
     FOR_EACH (reply, &replies) {
         *LIST_ADD(&exchange->transcript.replies) = *reply;
     }
@@ -136,6 +146,14 @@ static void descend(struct exchange *exchange)
         lower->upper = exchange;
         lower->channel = exchange->channel;
         begin(lower);
+        return;
+    }
+    /* Each lower zone's servers have time of their own, so their turns need a bound together. */
+    int64_t now = clock_steady_ms();
+    exchange->descending_since = exchange->descending_since != 0 ? exchange->descending_since : now;
+    if (now - exchange->descending_since >
+        MAX_EXCHANGE_TIMEOUTS * exchange->errand->network->scan->timeout) {
+        give_up(exchange, REASON_LIMIT, "reading the zones below the child took too long in all");
         return;
     }
     struct survey survey = {.errand = exchange->errand,

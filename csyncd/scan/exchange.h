@@ -20,6 +20,7 @@ struct exchange {
     struct channel *channel;
     struct reading reading;
     struct survey *lower;
+    int64_t descending_since;
     unsigned breaks;
     unsigned rereads;
 };

@@ -95,11 +95,19 @@ static void on_sampled(void *context)
         return;
     }
     bool all_silent = true;
+    bool has_csync = false;
     FOR_EACH (seen, &poll->survey.seen) {
         all_silent &= seen->fault == REASON_UNREACHABLE;
+        has_csync |= seen->has_csync;
     }
     poll->samples_taken++;
-    if (all_quiet(poll)) {
+    bool quiet = all_quiet(poll);
+    if (quiet && has_csync && poll->other_addresses.count > 0) {
+        /* Serials are stored by name, and another address of it may have lower ones. */
+        poll->survey.servers = poll->other_addresses;
+        poll->other_addresses = (struct observations){0};
+        ask(poll, on_sampled);
+    } else if (quiet) {
         on_polled(poll);
     } else if (all_silent && poll->samples_taken < MAX_SAMPLES &&
                poll->samples_taken < ns_set(poll).count) {
@@ -121,9 +129,12 @@ static void on_sample_located(void *context)
     struct poll *poll = context;
     struct observations *servers = &poll->survey.servers;
     size_t hosts = ns_set(poll).count;
+    observations_free(&poll->other_addresses);
     if (servers->count > 1 && hosts > 0) {
-        servers->items[0] = servers->items[turn(poll) / hosts % servers->count];
-        servers->count = 1;
+        struct observations all = *servers;
+        *servers = (struct observations){0};
+        *LIST_ADD(servers) = all.items[turn(poll) / hosts % all.count];
+        poll->other_addresses = all;
     }
     ask(poll, on_sampled);
 }

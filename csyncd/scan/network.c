@@ -67,18 +67,25 @@ struct network *network_new(const struct config *config, struct error *error)
     return network;
 }
 
-struct worker *network_worker(const struct network *network, const struct address *address)
+struct worker *network_worker(struct network *network, const struct address *address)
 {
-    return &network->workers.items[spread(address->bytes, address->size) % network->workers.count];
+    atomic_uint *slot = &network->slots[spread(address->bytes, address->size) % WORKER_SLOTS];
+    if (*slot == 0) {
+        unsigned next = 1 + network->slots_used++ % (unsigned)network->workers.count;
+        atomic_compare_exchange_strong(slot, &(unsigned){0}, next);
+    }
+    return &network->workers.items[*slot - 1];
 }
 
 bool network_is_behind(const struct network *network)
 {
-    size_t backlog = 0;
     FOR_EACH (worker, &network->workers) {
-        backlog += mailbox_length(worker->runner.mailbox) + pool_backlog(worker->pool);
+        if (mailbox_length(worker->runner.mailbox) + pool_backlog(worker->pool) <
+            BACKLOG_PER_WORKER) {
+            return false;
+        }
     }
-    return backlog >= BACKLOG_PER_WORKER * network->workers.count;
+    return true;
 }
 
 static void abort_pool(void *pool)

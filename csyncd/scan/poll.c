@@ -49,6 +49,7 @@ static void forget_work(struct poll *poll)
     decision_free(&poll->decision);
     plan_free(&poll->plan);
     survey_clear(&poll->survey);
+    observations_free(&poll->other_addresses);
     records_free(&poll->trial_glue);
     transcripts_free(&poll->polled);
     transcripts_free(&poll->tried);

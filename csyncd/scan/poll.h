@@ -70,6 +70,7 @@ struct poll {
     struct transcripts polled;
     struct transcripts tried;
     unsigned samples_taken;
+    struct observations other_addresses; /* of the server that is being sampled */
 
     /* What the backend has, where the source lags behind it. */
     struct records backend_view;

@@ -6,7 +6,9 @@
 #include "csyncd/util/clock.h"
 #include "db/journal.h"
 
-#define POLLS_PER_TURN 128 /* then the engine looks for urgent work again */
+#define POLLS_PER_TURN 128      /* then the engine looks for urgent work again */
+#define POLLS_PER_URGENT_TURN 8 /* while triggered polls run, so that no server has a long queue   \
+                                 */
 #define LOOK_EVERY_MS 25
 #define CLOCK_JUMP_MS 2000
 #define MIN_BACKLOG_PER_SECOND 2.0
@@ -237,7 +239,8 @@ void schedule_tick(struct engine *engine, int64_t now)
     schedule->busy = turn == POLLS_PER_TURN;
 
     int64_t room = most - schedule->routine_polls;
-    room = room < POLLS_PER_TURN ? room : POLLS_PER_TURN;
+    int64_t per_turn = schedule->urgent_polls > 0 ? POLLS_PER_URGENT_TURN : POLLS_PER_TURN;
+    room = room < per_turn ? room : per_turn;
     schedule->has_more = look;
     if (room <= 0 || now < engine->paused_until || network_is_behind(engine->network)) {
         return;

@@ -6,8 +6,13 @@
 void errand_start(struct errand *errand, struct network *network,
                   const struct policy_settings *settings, bool urgent)
 {
-    *errand = (struct errand){network,           settings,        urgent,
-                              clock_steady_ms(), MAX_CHILD_BYTES, MAX_CHILD_EXCHANGES};
+    *errand = (struct errand){network,
+                              settings,
+                              urgent,
+                              clock_steady_ms(),
+                              MAX_CHILD_BYTES,
+                              MAX_CHILD_EXCHANGES,
+                              MAX_CHILD_SIGNATURES};
 }
 
 static void post_done(struct survey *survey)

@@ -6,7 +6,8 @@
 
 #define MAX_CHILD_ADDRESSES 128
 #define MAX_CHILD_BYTES (INT64_C(2) << 20)
-#define MAX_CHILD_EXCHANGES 512
+#define MAX_CHILD_EXCHANGES 1024
+#define MAX_CHILD_SIGNATURES 8192
 
 /* What all the work on one child shares, on whichever thread it is done. */
 struct errand {
@@ -16,6 +17,7 @@ struct errand {
     int64_t started; /* on the steady clock */
     _Atomic int64_t bytes_left;
     _Atomic int64_t exchanges_left;
+    _Atomic int64_t signatures_left;
 };
 
 /* Zero it and set the first four members. It belongs to the thread of `home`, and runs one call at

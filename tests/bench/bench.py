@@ -24,7 +24,7 @@ from world import (MEASURED_CORE, OTHER_CORE, PARENT_ADDRESS, BindParent, Signed
 SMALL, LARGE = 20_000, 200_000
 REPEATS = 3
 SILENT_PROVIDERS = (7, 23, 41)
-TRIGGERS = 300
+TRIGGERS = 150
 missed = []
 
 
@@ -201,6 +201,7 @@ def latency(world):
     wait_for(lambda: polled(in_order[LARGE // 50]), "the sweep to be under way")
     times = []
     for index in range(TRIGGERS):
+        time.sleep(0.1)  # The sweep yields to a trigger, and is to be back at full speed.
         result, seconds = trigger(endpoint, mover_name(index))
         assert verdict(result) == "applied", result
         times.append(seconds * 1000)

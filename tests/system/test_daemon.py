@@ -307,3 +307,15 @@ def test_lines_for_the_systemd_journal_start_with_their_priority(lab):
         subprocess.run(csyncd.command("status"), stderr=stream,
                        env={"JOURNAL_STREAM": f"{stat.st_dev}:{stat.st_ino}"})
     assert log.read_text().startswith("<3>database ")
+
+
+def test_the_daemon_is_not_ready_before_it_has_tried_to_read_a_new_parent(lab):
+    registry = Registry(lab)
+    shop = registry.child("shop")
+    primary = registry.start().proxy(registry.primary)
+    primary.script()(lambda exchange: exchange.delay(0.3 if exchange.type == "AXFR" else 0))
+    csyncd = registry.csyncd(via=primary)
+    start = time.monotonic()
+    csyncd.start()
+    gave_up = time.monotonic() - start >= 1.5
+    assert gave_up or verdict(csyncd.json("poll", shop.name, "--wait")[0]) == "no-csync"

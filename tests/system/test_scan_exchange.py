@@ -11,7 +11,7 @@ import dns.rdatatype
 
 from lab import Nsd
 from lab.batch import Batch, Expect
-from lab.forgery import behind_proxy, on_query
+from lab.forgery import behind_proxy, delegate_below, grandchild, on_query
 from lab.proxy import frame
 
 batch = Batch()
@@ -197,3 +197,43 @@ def test_too_much_time(child):
     child.request(**{f"host{number}": proxy.address for number in range(30)})
     proxy.script()(lambda exchange: exchange.delay(0.25))
     yield Expect("refused/limit", mentions=["too long"])
+
+
+@hurried.test
+def test_too_much_time_in_lower_zones(child):
+    """Each zone is read in time, one after another."""
+    server = Nsd(child.registry.lab)
+    proxy = child.registry.proxy(server)
+    proxy.script()(lambda exchange: exchange.delay(0.25))
+    for number in range(12):
+        sub = grandchild(child, f"sub{number}")
+        sub.served = {child.registry.nsd: None, child.registry.knot: None, server: sub.zone}
+        sub.use(ns1=proxy.address)
+        delegate_below(child, sub)
+        child.zone.add("@", "NS", f"ns1.{sub.name}")
+    child.zone.csync()
+    yield Expect("refused/limit", mentions=["zones below the child took too long"])
+
+
+def with_wrong_signatures_first(text):
+    """Six more for each A set, which is within what one set may cost."""
+    lines = []
+    for line in text.splitlines():
+        if line.split()[3:5] == ["RRSIG", "A"]:
+            start, _, signature = line.rpartition(" ")
+            lines += [f"{start} AAAA{letter}{signature[5:]}" for letter in "ABCDEF"]
+        lines.append(line)
+    return "\n".join(lines) + "\n"
+
+
+@batch.test
+def test_too_many_signatures_in_all(child):
+    lab = child.registry.lab
+    server = Nsd(lab, [lab.address() for _ in range(48)])
+    child.use(**{f"host{number}": server.addresses[number] for number in range(32)})
+    for number, address in enumerate(server.addresses[32:]):
+        child.zone.add(f"host{number}", "A", address)
+    child.delegate()
+    child.zone.csync("A")
+    child.variant(server, tamper=with_wrong_signatures_first)
+    yield Expect("refused/limit", mentions=["too many signature checks"])

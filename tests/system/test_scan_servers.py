@@ -332,3 +332,18 @@ def test_address_guard(lab):
                    for host in child.zone.get("@", "NS"))
     assert registry.primary.records() == before
     assert not any(listener.connections for listener in listeners)
+
+
+def test_sweep_remembers_the_lowest_serial_of_one_names_addresses(lab):
+    registry = Registry(lab)
+    child = registry.child("shop")
+    child.zone.add("ns1", "A", registry.address(2))
+    child.zone.add("ns2", "A", registry.address(1))
+    child.zone.csync()
+    child.delegate()
+    child.variant(registry.knot, serial=5000)
+    csyncd = registry.start().csyncd()
+    for _ in range(4):  # Each address of each name is the first to be asked once.
+        assert verdict(csyncd.scan()[child.name]) == "in-sync"
+        serials = csyncd.json("status", child.name)[0]["serials"]
+        assert {serial["soa_serial"] for serial in serials} == {100}
