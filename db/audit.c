@@ -86,11 +86,17 @@ static const char *search_statement(const struct audit_filter *filter)
 }
 
 /* The id before which no entry is as late as `since`. A clock can be set back, so this is not
- * simply that of the earliest such entry; but only lower ids need a look, and they are indexed. */
+ * simply that of the earliest such entry; it is the lowest of each later hour's first. */
 static int64_t last_id_before(struct db *db, int64_t since)
 {
     int64_t first = sql_number(
-        db, "SELECT min(id) FROM audit INDEXED BY audit_by_time WHERE time >= ?", "i", since);
+        db,
+        "WITH RECURSIVE hours (hour) AS (SELECT ?1 / 3600 UNION ALL"
+        "  SELECT (SELECT time / 3600 FROM audit WHERE time / 3600 > hour ORDER BY 1 LIMIT 1)"
+        "  FROM hours WHERE hour IS NOT NULL)"
+        " SELECT min((SELECT id FROM audit INDEXED BY audit_by_hour"
+        "  WHERE time / 3600 = hour AND time >= ?1 ORDER BY id LIMIT 1)) FROM hours",
+        "i", since);
     return first > 0 ? first - 1 : INT64_MAX;
 }
 

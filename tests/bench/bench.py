@@ -265,7 +265,9 @@ def audit(lab):
     of_child = ["--child", child_name(7)]
     for name, entries, query in [("child", 10, of_child),
                                  ("child and time", 5, [*of_child, "--since", since(500_000)]),
-                                 ("time", 100, ["--since", since(count - 99)])]:
+                                 ("time", 100, ["--since", since(count - 99)]),
+                                 ("an early time", 0, ["--since", since(1),
+                                                       "--outcome", "applied"])]:
         runs = [Timed(lab, csyncd.command("audit", "--json", *query)) for _ in range(5)]
         assert len(runs[0].output.read_text().splitlines()) == entries
         ms = 1000 * statistics.median(one.seconds for one in runs)
