@@ -1,11 +1,5 @@
 #include "policy/change.h"
 
-struct change change_copy(const struct change *change)
-{
-    return (struct change){change->child, records_copy(&change->before),
-                           records_copy(&change->after)};
-}
-
 struct records change_added(const struct change *change)
 {
     return records_minus(&change->after, &change->before);

@@ -14,7 +14,6 @@ struct change {
 };
 
 /* The caller frees what these return. */
-struct change change_copy(const struct change *change);
 struct records change_added(const struct change *change);
 struct records change_removed(const struct change *change);
 

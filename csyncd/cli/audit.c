@@ -102,7 +102,7 @@ static enum exit_status run(struct invocation *invocation)
     if (!parse_filter(invocation, &filter, &child)) {
         return EXIT_USAGE;
     }
-    struct db *db = command_db(invocation, DB_EXISTING);
+    struct db *db = command_db_to_list(invocation);
     if (db == NULL) {
         return EXIT_FAILED;
     }

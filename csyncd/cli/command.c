@@ -78,6 +78,17 @@ struct db *command_db(struct invocation *invocation, enum db_mode mode)
     return invocation->db;
 }
 
+struct db *command_db_to_list(struct invocation *invocation)
+{
+    const char *path = invocation->config->database;
+    bool missing = access(path, F_OK) != 0 && errno == ENOENT;
+    if (missing) {
+        log_warning("database %s does not exist yet; `csyncd scan` or `csyncd run` creates it",
+                    path);
+    }
+    return command_db(invocation, missing ? DB_SCRATCH : DB_EXISTING);
+}
+
 struct db *command_begin(struct invocation *invocation, enum db_access access)
 {
     struct db *db = command_db(invocation, DB_EXISTING);

@@ -67,7 +67,10 @@ bool command_has_parents(const struct config *config);
 /* Opens invocation->db, which is closed when the command ends. NULL on failure, which is logged. */
 struct db *command_db(struct invocation *invocation, enum db_mode mode);
 
-/* Opens the existing database and begins a transaction. */
+/* For a command that only lists: before there is a database it warns, and opens an empty one. */
+struct db *command_db_to_list(struct invocation *invocation);
+
+/* Opens the existing database, unless one is open, and begins a transaction. */
 struct db *command_begin(struct invocation *invocation, enum db_access access);
 
 /* Commits if `status` is EXIT_DONE, else rolls back. Logs a failure of the database. */

@@ -8,10 +8,11 @@
 
 static enum exit_status list(struct invocation *invocation)
 {
-    struct db *db = command_begin(invocation, DB_READ);
+    struct db *db = command_db_to_list(invocation);
     if (db == NULL) {
         return EXIT_FAILED;
     }
+    db_begin(db, DB_READ);
     int64_t last = 0;
     struct db_proposal proposal;
     while (db_proposal_next_waiting(db, last, &proposal)) {

@@ -133,10 +133,11 @@ static enum exit_status run(struct invocation *invocation)
     if (of_child && !command_parse_name(&name, invocation->arguments.items[0])) {
         return EXIT_USAGE;
     }
-    struct db *db = command_begin(invocation, DB_READ);
+    struct db *db = command_db_to_list(invocation);
     if (db == NULL) {
         return EXIT_FAILED;
     }
+    db_begin(db, DB_READ);
     struct db_child child;
     if (of_child && !command_find_child(db, &name, &child)) {
         return command_end(db, EXIT_FAILED);

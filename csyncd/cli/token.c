@@ -113,10 +113,11 @@ static void print_token(const json_t *token)
 
 static enum exit_status list(struct invocation *invocation)
 {
-    struct db *db = command_begin(invocation, DB_READ);
+    struct db *db = command_db_to_list(invocation);
     if (db == NULL) {
         return EXIT_FAILED;
     }
+    db_begin(db, DB_READ);
     struct db_token token = {0};
     bool any = false;
     while (db_token_next(db, token.id, &token)) {

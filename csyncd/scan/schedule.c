@@ -6,9 +6,11 @@
 #include "csyncd/util/clock.h"
 #include "db/journal.h"
 
-#define POLLS_PER_TURN 128      /* then the engine looks for urgent work again */
-#define POLLS_PER_URGENT_TURN 8 /* while triggered polls run, so that no server has a long queue   \
-                                 */
+/* After so many new polls the engine looks for urgent work again. While there is any, the sweep
+ * slows down, so that it keeps no queue at the servers and the workers. */
+#define POLLS_PER_TURN 128
+#define POLLS_PER_URGENT_TURN 8
+
 #define LOOK_EVERY_MS 25
 #define CLOCK_JUMP_MS 2000
 #define MIN_BACKLOG_PER_SECOND 2.0

@@ -280,3 +280,21 @@ def test_revert(lab):
     assert registry.primary.delegation(edited.name) == present
     assert csyncd.json("status")[0]["in_journal"] == 0
     csyncd.run("audit", "verify")
+
+
+def test_since_finds_entries_on_both_sides_of_a_clock_that_was_set_back(lab):
+    csyncd = Registry(lab).csyncd()
+    for number, offset in enumerate(("-9d", "-1d", "-8d", "-3d", "-2d")):
+        csyncd.run("child", "lock", f"c{number}.example", env=faked_clock(offset))
+    for since, ids in (("10d", [1, 2, 3, 4, 5]), ("4d", [2, 4, 5]), ("36h", [2]), ("1h", [])):
+        assert [entry["id"] for entry in csyncd.json("audit", "--since", since)] == ids
+
+
+def test_before_there_is_a_database_lists_are_empty_and_nothing_verifies(lab):
+    csyncd = Registry(lab).csyncd()
+    for command in ("audit", "pending", "token list"):
+        done = csyncd.run(*command.split(), "--json")
+        assert not done.stdout and "does not exist yet" in done.stderr
+    assert csyncd.json("status")[0]["parents"][0]["children"] == 0
+    csyncd.run("audit", "verify", status=1)
+    assert not csyncd.database.exists()

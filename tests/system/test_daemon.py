@@ -304,7 +304,7 @@ def test_lines_for_the_systemd_journal_start_with_their_priority(lab):
     log = csyncd.folder / "log"
     with open(log, "w") as stream:
         stat = log.stat()
-        subprocess.run(csyncd.command("status"), stderr=stream,
+        subprocess.run(csyncd.command("audit", "verify"), stderr=stream,
                        env={"JOURNAL_STREAM": f"{stat.st_dev}:{stat.st_ino}"})
     assert log.read_text().startswith("<3>database ")
 
