@@ -179,6 +179,16 @@ bool names_contain(const struct names *names, const struct name *name)
     return false;
 }
 
+bool names_equal(const struct names *a, const struct names *b)
+{
+    FOR_EACH (member, a) {
+        if (!names_contain(b, member)) {
+            return false;
+        }
+    }
+    return a->count == b->count;
+}
+
 void names_free(struct names *names)
 {
     free(names->items);

@@ -59,4 +59,5 @@ bool name_is_host(const struct name *name);
 
 void names_add(struct names *names, const struct name *name);
 bool names_contain(const struct names *names, const struct name *name);
+bool names_equal(const struct names *a, const struct names *b);
 void names_free(struct names *names);
