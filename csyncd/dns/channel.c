@@ -11,6 +11,11 @@
 #define DELIVERIES_PER_TURN 32
 #define DELIVERIES_PER_URGENT_TURN 2
 
+/* Many servers add every name server's signed addresses to each answer. That is not kept, and
+ * counts for less against the child's bytes. */
+#define TRIM_ABOVE_BYTES 1232
+#define DROPPED_BYTES_PER_KEPT 8
+
 void replies_free(struct replies *replies)
 {
     FOR_EACH (reply, replies) {
@@ -110,11 +115,16 @@ static void wait_for_turn(struct channel *channel)
 
 void channel_take_reply(struct channel *channel, size_t index, struct buffer reply)
 {
+    size_t received = reply.size;
+    if (received > TRIM_ABOVE_BYTES) {
+        message_drop_additional(&reply);
+    }
+    int64_t cost = (int64_t)(reply.size + (received - reply.size) / DROPPED_BYTES_PER_KEPT);
     channel->replies.items[index] = reply;
     if (++channel->answered == channel->sent) {
         stop_waiting(channel);
     }
-    if (atomic_fetch_sub(channel->terms.bytes_left, (int64_t)reply.size) < (int64_t)reply.size) {
+    if (atomic_fetch_sub(channel->terms.bytes_left, cost) < cost) {
         channel_fail(channel, CHANNEL_OVER_LIMIT, "the child's answers are too large in all");
         return;
     }

@@ -329,6 +329,26 @@ const struct rr *message_find(const struct message *message, enum section sectio
     return NULL;
 }
 
+void message_drop_additional(struct buffer *wire)
+{
+    struct message message;
+    struct error unused;
+    if (!message_parse(&message, wire->data, wire->size, &unused)) {
+        return;
+    }
+    /* A larger code has its upper bits in the OPT record. */
+    bool cut = (message.flags & FLAG_AA) && message.rcode <= 0xf;
+    FOR_EACH (rr, &message.records) {
+        if (cut && rr->section == SECTION_ADDITIONAL) {
+            write_u16(wire->data + HEADER_SIZE - 2, 0);
+            wire->size = wire->capacity = rr->offset;
+            wire->data = mem_resize(wire->data, wire->size);
+            break;
+        }
+    }
+    message_free(&message);
+}
+
 size_t message_write_query(uint8_t wire[MAX_QUERY_SIZE], uint16_t id,
                            const struct question *question)
 {

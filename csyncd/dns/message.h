@@ -96,6 +96,10 @@ bool message_answers(const struct message *message, const struct question *quest
 const struct rr *message_find(const struct message *message, enum section section,
                               const struct name *owner, uint16_t type);
 
+/* Cuts the additional section off an authoritative answer, where it proves nothing. Any other
+ * message, and one that is malformed, stays as it is. */
+void message_drop_additional(struct buffer *wire);
+
 /* Writes a query with RD clear and EDNS with DO set, and returns its size. */
 size_t message_write_query(uint8_t wire[MAX_QUERY_SIZE], uint16_t id,
                            const struct question *question);

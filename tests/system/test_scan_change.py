@@ -233,3 +233,19 @@ def test_alias_is_named_before_missing_glue(child):
     child.zone.set("zalias", "CNAME", "ns1")
     child.zone.add("@", "NS", "gone", "zalias")
     yield "refused/ns-is-alias"
+
+
+@batch.test
+def test_the_most_servers_whose_answers_carry_all_their_signed_glue(child):
+    lab = child.registry.lab
+    server = Nsd(lab, [lab.address() for _ in range(52)])
+    child.zone.keys = Key.pair(8)
+    child.use(**{f"host{number}": server.addresses[number] for number in range(13)})
+    child.delegate()
+    for number, address in enumerate(server.addresses[13:]):
+        child.zone.add(f"host{number % 13}", "A", address)
+    child.zone.csync()
+    child.variant(server)
+    yield "applied"
+    assert len(server.ask(f"host0.{child.name}", "A").to_wire()) * 13 * 52 > 2 << 20
+    yield "in-sync"

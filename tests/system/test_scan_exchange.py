@@ -215,6 +215,11 @@ def test_too_much_time_in_lower_zones(child):
     yield Expect("refused/limit", mentions=["zones below the child took too long"])
 
 
+class TerseNsd(Nsd):
+    def _configuration(self):
+        return super()._configuration().replace("server:", "server:\n  minimal-responses: yes", 1)
+
+
 def with_wrong_signatures_first(text):
     """Six more for each A set, which is within what one set may cost."""
     lines = []
@@ -229,7 +234,7 @@ def with_wrong_signatures_first(text):
 @batch.test
 def test_too_many_signatures_in_all(child):
     lab = child.registry.lab
-    server = Nsd(lab, [lab.address() for _ in range(48)])
+    server = TerseNsd(lab, [lab.address() for _ in range(48)])
     child.use(**{f"host{number}": server.addresses[number] for number in range(32)})
     for number, address in enumerate(server.addresses[32:]):
         child.zone.add(f"host{number}", "A", address)
