@@ -86,16 +86,19 @@ static const char *search_statement(const struct audit_filter *filter)
 }
 
 /* The id before which no entry is as late as `since`. A clock can be set back, so this is not
- * simply that of the earliest such entry; it is the lowest of each later hour's first. */
+ * simply that of the earliest such entry; it is the lowest of each day's first. */
 static int64_t last_id_before(struct db *db, int64_t since)
 {
     int64_t first = sql_number(
         db,
-        "WITH RECURSIVE hours (hour) AS (SELECT ?1 / 3600 UNION ALL"
-        "  SELECT (SELECT time / 3600 FROM audit WHERE time / 3600 > hour ORDER BY 1 LIMIT 1)"
-        "  FROM hours WHERE hour IS NOT NULL)"
-        " SELECT min((SELECT id FROM audit INDEXED BY audit_by_hour"
-        "  WHERE time / 3600 = hour AND time >= ?1 ORDER BY id LIMIT 1)) FROM hours",
+        "WITH RECURSIVE days (day) AS (SELECT ?1 / 86400 UNION ALL"
+        "  SELECT (SELECT time / 86400 FROM audit WHERE time / 86400 > day ORDER BY 1 LIMIT 1)"
+        "  FROM days WHERE day IS NOT NULL)"
+        " SELECT min(iif(day = ?1 / 86400,"
+        "  (SELECT min(id) FROM audit INDEXED BY audit_by_time"
+        "   WHERE time >= ?1 AND time < (day + 1) * 86400),"
+        "  (SELECT id FROM audit INDEXED BY audit_by_day WHERE time / 86400 = day"
+        "   ORDER BY id LIMIT 1))) FROM days",
         "i", since);
     return first > 0 ? first - 1 : INT64_MAX;
 }

@@ -135,7 +135,8 @@ CREATE TABLE audit (
 );
 CREATE INDEX audit_by_child ON audit (child) WHERE child IS NOT NULL;
 CREATE INDEX audit_by_outcome ON audit (outcome) WHERE outcome IS NOT NULL;
-CREATE INDEX audit_by_hour ON audit (time / 3600);
+CREATE INDEX audit_by_time ON audit (time);
+CREATE INDEX audit_by_day ON audit (time / 86400);
 
 -- The last entry that pruning removed. An entry in the log vouches for it.
 CREATE TABLE audit_anchor (
