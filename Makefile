@@ -88,8 +88,6 @@ $(BUILD)/tools/%: $(call objects,tests/tools/%.c) $(BUILD)/libcsyncd.a
 	@mkdir -p $(@D)
 	@$(LINK) -o $@ $(OBJECTS_FIRST) $(LIBRARY_LIBS)
 
-$(BUILD)/tools/validator_speed: $(call objects,tests/unit/signing.c)
-
 $(BUILD)/replay/%: $(call objects,tests/fuzz/fuzz_%.c tests/fuzz/fuzz.c tests/fuzz/replay.c) \
 		$(BUILD)/libcsyncd.a
 	@mkdir -p $(@D)

@@ -221,10 +221,11 @@ bool db_inventory_delegation(struct db *db, const struct db_parent *parent,
         return false;
     }
     struct key end = key_after_subtree(child);
+    /* For a list of more than two, SQLite would build a temporary table each time. */
     sqlite3_stmt *query =
         sql_query(db,
                   SELECT_RECORDS "owner >= ?2 AND owner < ?3 AND (+type IN (1, 28)"
-                                 " OR (+owner = ?2 AND +type IN (0, 2, 43)))",
+                                 " OR (+owner = ?2 AND +type NOT IN (5, 39)))",
                   "ink", parent->generation, child, &end);
     delegation->locked = read_records(db, query, &delegation->records);
     struct names hosts = records_hosts(&delegation->records);

@@ -9,9 +9,11 @@
 #include <string.h>
 
 #include "csyncd/util/log.h"
+#include "policy/digest.h"
 
 #define MAX_RSA_EXPONENT_BITS 64
 #define MAX_POINT_SIZE 96
+#define REMEMBERED_SIGNATURES 2048
 
 enum family {
     FAMILY_NONE,
@@ -41,6 +43,8 @@ static const struct algorithm {
 struct workspace {
     EVP_MD_CTX *hasher;
     EVP_PKEY_CTX *curves[COUNT_OF(ALGORITHMS)];
+    /* Of what verified lately. One child's answers repeat the same signed NS and SOA sets. */
+    struct digest verified[REMEMBERED_SIGNATURES];
 };
 
 static pthread_once_t started = PTHREAD_ONCE_INIT;
@@ -226,14 +230,37 @@ static enum verification verify_plain(struct public_key *key, const struct buffe
     return valid ? VERIFIED : SIGNATURE_WRONG;
 }
 
+/* Of everything that the arithmetic depends on. */
+static struct digest fingerprint(const struct public_key *key, const struct buffer *data,
+                                 const uint8_t *signature, size_t size)
+{
+    const size_t layout[] = {key->algorithm, key->size, size};
+    EVP_MD_CTX *hasher = own_workspace()->hasher;
+    struct digest digest;
+    require(EVP_DigestInit_ex2(hasher, hashes[HASH_SHA256], NULL) &&
+            EVP_DigestUpdate(hasher, layout, sizeof(layout)) &&
+            EVP_DigestUpdate(hasher, key->data, key->size) &&
+            EVP_DigestUpdate(hasher, signature, size) &&
+            EVP_DigestUpdate(hasher, data->data, data->size) &&
+            EVP_DigestFinal_ex(hasher, digest.bytes, NULL));
+    return digest;
+}
+
 enum verification crypto_verify(struct public_key *key, const struct buffer *data,
                                 const uint8_t *signature, size_t size)
 {
-    pthread_once(&started, start);
+    struct digest digest = fingerprint(key, data, signature, size);
+    struct digest *slot =
+        &own_workspace()->verified[read_u16(digest.bytes) % REMEMBERED_SIGNATURES];
+    if (digest_equal(slot, &digest)) {
+        return VERIFIED;
+    }
     enum verification result = ALGORITHMS[key->algorithm].family == FAMILY_ECDSA
                                    ? verify_ecdsa(key, data, signature, size)
                                    : verify_plain(key, data, signature, size);
-    if (result != VERIFIED) {
+    if (result == VERIFIED) {
+        *slot = digest;
+    } else {
         /* The thread's TLS connections read the same queue. */
         ERR_clear_error();
     }

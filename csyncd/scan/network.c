@@ -5,7 +5,7 @@
 
 #include "policy/spread.h"
 
-#define BACKLOG_PER_WORKER 64
+#define BACKLOG_PER_WORKER 32
 #define MAX_RESOLVER_SOCKETS 512
 #define MIN_RESOLVER_SOCKETS 2
 

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "csyncd/dnssec/bounds.h"
+#include "csyncd/dnssec/crypto.h"
 #include "tests/unit/validating.h"
 
 #define ADDRESS "ns1 A 198.51.100.1"
@@ -37,6 +38,44 @@ static void every_algorithm_verifies_and_notices_damage(void **state)
         assert_bogus("does not match the records");
         signer_free(&key);
     }
+}
+
+static void a_remembered_signature_counts_only_with_its_key_and_data(void **state)
+{
+    (void)state;
+    uint8_t public[2][32];
+    EVP_PKEY *pair = NULL;
+    for (size_t i = 0; i < 2; i++) {
+        EVP_PKEY_free(pair);
+        pair = EVP_PKEY_Q_keygen(NULL, NULL, "ED25519");
+        assert_int_equal(EVP_PKEY_get_raw_public_key(
+                             pair, public [i], &(size_t) { 32 }),
+                         1);
+    }
+    uint8_t text[] = "signed";
+    struct buffer data = {text, sizeof(text), sizeof(text)};
+    uint8_t signature[64];
+    EVP_MD_CTX *context = EVP_MD_CTX_new();
+    assert_int_equal(EVP_DigestSignInit(context, NULL, NULL, NULL, pair), 1);
+    assert_int_equal(EVP_DigestSign(context, signature, &(size_t){64}, text, sizeof(text)), 1);
+    EVP_MD_CTX_free(context);
+    EVP_PKEY_free(pair);
+
+    struct public_key other = {.algorithm = 15, .data = public[0], .size = 32};
+    struct public_key own = {.algorithm = 15, .data = public[1], .size = 32};
+    for (int round = 0; round < 2; round++) {
+        assert_int_equal(crypto_verify(&own, &data, signature, 64), VERIFIED);
+        assert_int_equal(crypto_verify(&other, &data, signature, 64), SIGNATURE_WRONG);
+        assert_int_equal(crypto_verify(&own, &data, signature, 63), SIGNATURE_WRONG);
+        text[0] ^= 1;
+        assert_int_equal(crypto_verify(&own, &data, signature, 64), SIGNATURE_WRONG);
+        text[0] ^= 1;
+        signature[9] ^= 1;
+        assert_int_equal(crypto_verify(&own, &data, signature, 64), SIGNATURE_WRONG);
+        signature[9] ^= 1;
+    }
+    public_key_free(&own);
+    public_key_free(&other);
 }
 
 static void sha1_needs_leave(void **state)
@@ -352,6 +391,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         VALIDATOR_TEST(every_algorithm_verifies_and_notices_damage),
         VALIDATOR_TEST(sha1_needs_leave),
+        VALIDATOR_TEST(a_remembered_signature_counts_only_with_its_key_and_data),
         VALIDATOR_TEST(any_usable_digest_counts_but_sha1_beside_a_better_one),
         VALIDATOR_TEST(the_key_with_the_ds_must_sign_the_keys),
         VALIDATOR_TEST(unfit_keys_sign_nothing),
