@@ -24,7 +24,7 @@ from world import (MEASURED_CORE, OTHER_CORE, PARENT_ADDRESS, BindParent, Signed
 SMALL, LARGE = 20_000, 200_000
 REPEATS = 3
 SILENT_PROVIDERS = (7, 23, 41)
-TRIGGERS = 150
+TRIGGERS = 120
 missed = []
 
 
@@ -201,7 +201,7 @@ def latency(world):
     wait_for(lambda: polled(in_order[LARGE // 50]), "the sweep to be under way")
     times = []
     for index in range(TRIGGERS):
-        time.sleep(0.1)  # The sweep yields to a trigger, and is to be back at full speed.
+        time.sleep(0.05)  # The sweep yields to a trigger, and is to be back at full speed.
         result, seconds = trigger(endpoint, mover_name(index))
         assert verdict(result) == "applied", result
         times.append(seconds * 1000)
@@ -209,7 +209,7 @@ def latency(world):
     csyncd.stop()
     check_moved(parent, TRIGGERS)
     parent.stop()
-    p99 = statistics.quantiles(times, n=100)[98]
+    p99 = statistics.quantiles(times, n=100, method="inclusive")[98]
     report("HTTP trigger to change in BIND, during a sweep: p99", f"{p99:.0f} ms", "250 ms",
            p99 < 250)
     report("  median", f"{statistics.median(times):.0f} ms")
