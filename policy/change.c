@@ -10,20 +10,11 @@ struct records change_removed(const struct change *change)
     return records_minus(&change->before, &change->after);
 }
 
-static void add_hosts(struct names *hosts, const struct name *child, const struct records *side)
-{
-    FOR_EACH (record, side) {
-        if (record->type == TYPE_NS && name_is_within(&record->target, child)) {
-            names_add(hosts, &record->target);
-        }
-    }
-}
-
 struct names change_hosts(const struct change *change)
 {
     struct names hosts = {0};
-    add_hosts(&hosts, &change->child, &change->before);
-    add_hosts(&hosts, &change->child, &change->after);
+    records_add_hosts_within(&change->before, &change->child, &hosts);
+    records_add_hosts_within(&change->after, &change->child, &hosts);
     return hosts;
 }
 

@@ -94,8 +94,9 @@ bool delegation_satisfies(const struct delegation *delegation, const struct obse
 
 struct records delegation_referral(const struct name *child, const struct records *records)
 {
-    struct change view = {.child = *child, .before = records_find(records, child, TYPE_NS)};
-    struct names hosts = change_hosts(&view);
+    struct records ns = records_find(records, child, TYPE_NS);
+    struct names hosts = {0};
+    records_add_hosts_within(&ns, child, &hosts);
     struct records scope = change_scope(child, &hosts, records);
     struct records referral = records_without_type(&scope, TYPE_DS);
     records_free(&scope);

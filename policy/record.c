@@ -226,14 +226,20 @@ struct addresses records_addresses(const struct records *records, const struct n
     return addresses;
 }
 
+void records_add_hosts_within(const struct records *records, const struct name *zone,
+                              struct names *hosts)
+{
+    FOR_EACH (record, records) {
+        if (record->type == TYPE_NS && name_is_within(&record->target, zone)) {
+            names_add(hosts, &record->target);
+        }
+    }
+}
+
 struct names records_hosts(const struct records *records)
 {
     struct names hosts = {0};
-    FOR_EACH (record, records) {
-        if (record->type == TYPE_NS) {
-            names_add(&hosts, &record->target);
-        }
-    }
+    records_add_hosts_within(records, &NAME_ROOT, &hosts);
     return hosts;
 }
 

@@ -93,6 +93,10 @@ struct addresses records_addresses(const struct records *records, const struct n
 /* The names that the NS records point at. */
 struct names records_hosts(const struct records *records);
 
+/* Adds those of them that are at or below `zone`. */
+void records_add_hosts_within(const struct records *records, const struct name *zone,
+                              struct names *hosts);
+
 void records_free(struct records *records);
 
 /* A compact form for queues and the database: owner, type, TTL, one length byte, data. */

@@ -8,11 +8,12 @@ struct plan plan_for_child(const struct facts *facts, enum purpose purpose)
 {
     const struct delegation *delegation = &facts->delegation;
     struct records ds = records_find(&delegation->records, &delegation->child, TYPE_DS);
-    struct change view = {.child = delegation->child, .before = delegation->records};
+    struct names hosts = {0};
+    records_add_hosts_within(&delegation->records, &delegation->child, &hosts);
     return (struct plan){.purpose = purpose,
                          .zone = delegation->child,
                          .ds = records_copy(&ds),
-                         .hosts = change_hosts(&view),
+                         .hosts = hosts,
                          .allow_sha1 = facts->settings.allow_sha1};
 }
 
@@ -167,9 +168,8 @@ static void take_ns(struct reading *reading, const struct message *answers)
         return;
     }
     if (reading_collect(reading, &validation, MAX_NS, &reading->seen->records)) {
-        struct change view = {.child = reading->plan->zone, .after = reading->seen->records};
         names_free(&reading->hosts);
-        reading->hosts = change_hosts(&view);
+        records_add_hosts_within(&reading->seen->records, &reading->plan->zone, &reading->hosts);
         reading_ask_addresses(reading);
     }
     validation_free(&validation);
