@@ -65,8 +65,8 @@ static void print_exchanges(const char *title, const json_t *servers)
         const json_t *steps = json_object_get(server, "steps");
         for (size_t j = 0; j < json_array_size(steps); j++) {
             const json_t *step = json_array_get(steps, j);
-            print_text("  %-3s %s %s: %s", json_is_true(json_object_get(step, "ok")) ? "ok" : "no",
-                       shown(step, "name"), shown(step, "type"), shown(step, "finding"));
+            print_text("  %-3s %s %s: %s", json_flag(step, "ok") ? "ok" : "no", shown(step, "name"),
+                       shown(step, "type"), shown(step, "finding"));
         }
         if (json_text(server, "error") != NULL) {
             print_text("  Not usable: %s", shown(server, "error"));

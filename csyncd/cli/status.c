@@ -46,7 +46,7 @@ static void print_child(const json_t *status)
                    json_number(serial, "soa_serial"));
     }
     print_text("  Last poll %s, next poll %s", shown(status, "time"), shown(status, "next_poll"));
-    if (json_is_true(json_object_get(status, "locked"))) {
+    if (json_flag(status, "locked")) {
         print_text("  Locked by the operator");
     }
     if (json_text(status, "interval") != NULL) {
@@ -120,8 +120,7 @@ static void print_overview(const json_t *overview)
     for (size_t i = 0; i < json_array_size(parents); i++) {
         print_parent(json_array_get(parents, i));
     }
-    print_text("Daemon: %s",
-               json_is_true(json_object_get(overview, "daemon")) ? "running" : "not running");
+    print_text("Daemon: %s", json_flag(overview, "daemon") ? "running" : "not running");
     print_text("Changes waiting for approval: %" PRId64, json_number(overview, "pending"));
     print_text("Changes on their way to a parent: %" PRId64, json_number(overview, "in_journal"));
 }

@@ -12,6 +12,11 @@ int64_t json_number(const json_t *object, const char *key)
     return json_integer_value(json_object_get(object, key));
 }
 
+bool json_flag(const json_t *object, const char *key)
+{
+    return json_is_true(json_object_get(object, key));
+}
+
 char *json_encode(const json_t *value)
 {
     return mem_checked(json_dumps(value, JSON_COMPACT | JSON_ENCODE_ANY));

@@ -6,9 +6,10 @@
 #include "policy/change.h"
 #include "policy/history.h"
 
-/* A member's string or number; NULL or 0 if it is missing or of another type. */
+/* A member's string, number or truth; NULL, 0 or false if it is missing or of another type. */
 const char *json_text(const json_t *object, const char *key);
 int64_t json_number(const json_t *object, const char *key);
+bool json_flag(const json_t *object, const char *key);
 
 /* Compact text, which the caller frees. */
 char *json_encode(const json_t *value);

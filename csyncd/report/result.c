@@ -207,7 +207,7 @@ json_t *result_for_public(const json_t *result)
     size_t index = 0;
     json_t *server = NULL;
     json_array_foreach (json_object_get(copy, "servers"), index, server) {
-        if (json_is_true(json_object_get(server, "hidden_primary"))) {
+        if (json_flag(server, "hidden_primary")) {
             set(server, "address", json_null());
         }
     }

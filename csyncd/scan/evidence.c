@@ -15,11 +15,6 @@ static json_t *encode_settings(const struct policy_settings *settings)
                      "approval_lifetime_ms", (json_int_t)settings->approval_lifetime);
 }
 
-static bool json_flag(const json_t *object, const char *key)
-{
-    return json_is_true(json_object_get(object, key));
-}
-
 static struct policy_settings decode_settings(const json_t *object)
 {
     return (struct policy_settings){

@@ -100,7 +100,7 @@ json_t *transcripts_to_json(const struct transcripts *transcripts)
 
 static bool transcript_from_json(const json_t *object, struct transcript *transcript)
 {
-    transcript->lookout = json_is_true(json_object_get(object, "lookout"));
+    transcript->lookout = json_flag(object, "lookout");
     transcript->time = json_number(object, "time");
     bool valid = address_parse(&transcript->address, json_text(object, "address"));
     const json_t *answers = json_object_get(object, "answers");

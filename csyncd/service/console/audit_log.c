@@ -91,7 +91,7 @@ static void write_provenance(struct buffer *out, const json_t *entry)
             HTML(out, "<dt>%s</dt><dd>%s</dd>", FACTS[i][1], json_text(entry, FACTS[i][0]));
         }
     }
-    if (json_is_true(json_object_get(entry, "has_evidence"))) {
+    if (json_flag(entry, "has_evidence")) {
         HTML(out, "<dt>Evidence</dt><dd>The signed answers are stored. <code>csyncd audit verify"
                   "</code> checks them again.</dd>");
     }

@@ -187,7 +187,7 @@ void part_sides(struct buffer *out, const json_t *result)
 
 static void write_server(struct buffer *out, const json_t *server)
 {
-    bool hidden = json_is_true(json_object_get(server, "hidden_primary"));
+    bool hidden = json_flag(server, "hidden_primary");
     HTML(out, "<tr><td class=\"name\">%s</td><td class=\"name\">%s</td><td data-label=\"Serial\">",
          hidden ? "hidden primary" : json_text(server, "name"), json_text(server, "address"));
     if (json_is_integer(json_object_get(server, "soa_serial"))) {
