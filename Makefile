@@ -25,8 +25,8 @@ SOURCE_FLAGS := -std=c11 -D_GNU_SOURCE -DHAVE_STDBOOL_H -DCSYNCD_VERSION='"$(VER
 COMPILE = $(CC) $(SOURCE_FLAGS) $(WARNINGS) $(INSTRUMENT) -fPIE -pthread $(CPPFLAGS) $(CFLAGS)
 LINK = $(CC) $(INSTRUMENT) -pie -pthread -Wl,-z,relro,-z,now,--as-needed $(CFLAGS) $(LDFLAGS)
 
-SOURCES := $(sort $(wildcard policy/*.c db/*.c csyncd/*/*.c csyncd/*/*/*.c))
-# Files that policy/embed.h builds into the program.
+SOURCES := $(sort $(wildcard policy/*.c policy/*/*.c db/*.c csyncd/*/*.c csyncd/*/*/*.c))
+# Files that policy/base/embed.h builds into the program.
 EMBEDDED := $(wildcard db/*.sql csyncd/service/assets/*)
 UNIT_SOURCES := $(wildcard tests/unit/test_*.c)
 UNIT_SUPPORT := $(filter-out $(UNIT_SOURCES),$(wildcard tests/unit/*.c))
@@ -45,6 +45,7 @@ TMPFILESDIR ?= $(PREFIX)/lib/tmpfiles.d
 
 # Debian's Python packages are installed for this interpreter.
 PYTHON ?= /usr/bin/python3
+TESTS ?= tests/system
 JOBS ?= $(shell nproc)
 PARALLEL_MAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
 
@@ -53,8 +54,8 @@ C_FILES = $(call tree,-name '*.[ch]')
 TYPED_PYTHON = $(filter-out tests/%,$(call tree,-name '*.py'))
 SHELL_SCRIPTS = $(call tree,-exec awk '{ exit !/^.!.*\/(env )?(ba)?sh/ }' {} \; -size +0)
 
-DAEMON_TESTS = $(addprefix tests/system/test_,api.py daemon.py faults_*.py http_limits.py notify.py \
-	webhooks.py)
+DAEMON_TESTS = $(addprefix tests/system/,commands/test_daemon.py resilience/test_*.py \
+	$(addprefix service/test_,api.py http_limits.py notify.py webhooks.py))
 
 objects = $(1:%.c=$(BUILD)/obj/%.o)
 install_in = install -D -m 644 -t "$(DESTDIR)$(1)"
@@ -107,13 +108,13 @@ unit: $(UNIT_TESTS)
 test:
 	@.ci/install build demo test
 	@+$(PARALLEL_MAKE) all tools unit
-	CSYNCD_BUILD=$(BUILD) $(PYTHON) -m pytest -q -n $(JOBS) $(PYTEST_FLAGS) tests/system
+	CSYNCD_BUILD=$(BUILD) $(PYTHON) -m pytest -q -n $(JOBS) $(PYTEST_FLAGS) $(TESTS)
 
 # 200 kills of the daemon while children change, then ten minutes of changes, triggers and reloads.
 soak:
 	@.ci/install build demo test
 	@+$(PARALLEL_MAKE) all
-	CSYNCD_BUILD=$(BUILD) $(PYTHON) -m pytest -q -s $(PYTEST_FLAGS) tests/system/soak.py
+	CSYNCD_BUILD=$(BUILD) $(PYTHON) -m pytest -q -s $(PYTEST_FLAGS) $(wildcard tests/system/*/soak*.py)
 
 # The daemon's tests and a short soak, under ThreadSanitizer.
 races:
@@ -123,18 +124,19 @@ races:
 demo:
 	@.ci/install build demo
 	@+$(PARALLEL_MAKE) all
-	@CSYNCD_BUILD=$(BUILD) PYTHONPATH=tests/system $(PYTHON) tests/demo/demo.py $(if $(STAY),--stay)
+	@CSYNCD_BUILD=$(BUILD) PYTHONPATH=tests/harness $(PYTHON) tests/demo/demo.py $(if $(STAY),--stay)
 
 # MEASURES names some of those in tests/bench/bench.py; the default is all.
 bench:
 	@.ci/install build demo bench
 	@+$(PARALLEL_MAKE) all $(BUILD)/tools/delay_proxy
-	@CSYNCD_BUILD=$(BUILD) PYTHONPATH=tests/system unshare --map-root-user --net \
+	@CSYNCD_BUILD=$(BUILD) PYTHONPATH=tests/harness unshare --map-root-user --net \
 		$(PYTHON) tests/bench/bench.py $(MEASURES)
 
 lint:
 	@.ci/install build lint
 	@echo clang-format; clang-format --dry-run -Werror $(C_FILES)
+	@echo includes; $(PYTHON) .ci/includes.py
 	@echo shellcheck; shellcheck $(SHELL_SCRIPTS)
 	@echo flake8; $(PYTHON) -m flake8
 	@echo mypy; $(if $(TYPED_PYTHON),$(PYTHON) -m mypy --strict $(TYPED_PYTHON))
@@ -144,7 +146,7 @@ fuzz:
 	@.ci/install build demo fuzz
 	@+$(PARALLEL_MAKE) CC=clang BUILD=build/fuzz SANITIZE=address,undefined,fuzzer-no-link \
 		$(FUZZ_TARGETS:%=build/fuzz/fuzz_%)
-	@PYTHONPATH=tests/system $(PYTHON) -m fuzz_seeds build/fuzz/corpus
+	@PYTHONPATH=tests/harness $(PYTHON) -m fuzz_seeds build/fuzz/corpus
 	@tests/fuzz/run build/fuzz $(FUZZ_SECONDS) $(FUZZ_TARGETS)
 
 install: $(BUILD)/csyncd
@@ -156,7 +158,9 @@ install: $(BUILD)/csyncd
 	install -D -m 644 systemd/csyncd.tmpfiles "$(DESTDIR)$(TMPFILESDIR)/csyncd.conf"
 	install -D -m 644 csyncd/cli/completion.bash \
 		"$(DESTDIR)$(DATADIR)/bash-completion/completions/csyncd"
-	$(call install_in,$(DATADIR)/man/man5) docs/man/*.5
+	install -d "$(DESTDIR)$(DATADIR)/man/man5"
+	awk -f docs/man/csyncd.conf.awk docs/configuration.md \
+		>"$(DESTDIR)$(DATADIR)/man/man5/csyncd.conf.5"
 	$(call install_in,$(DATADIR)/man/man8) docs/man/*.8
 	$(call install_in,$(DATADIR)/doc/csyncd) $(wildcard docs/*.*)
 	$(call install_in,$(DATADIR)/doc/csyncd/examples) systemd/csyncd.conf.example \

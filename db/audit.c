@@ -20,26 +20,26 @@ struct digest_text audit_chain_hash(const char *previous, int64_t id, const char
     return digest_format(&digest);
 }
 
-static struct audit_link read_link(struct db *db, sqlite3_stmt *query)
+static struct audit_position read_position(struct db *db, sqlite3_stmt *query)
 {
-    struct audit_link link = {0};
+    struct audit_position position = {0};
     if (sql_next(db, query)) {
-        link.id = sql_int(query, 0);
-        snprintf(link.hash.text, sizeof(link.hash.text), "%s", sql_text(query, 1));
+        position.id = sql_int(query, 0);
+        snprintf(position.hash.text, sizeof(position.hash.text), "%s", sql_text(query, 1));
     }
     sql_end(query);
-    return link;
+    return position;
 }
 
-struct audit_link db_audit_anchor(struct db *db)
+struct audit_position db_audit_anchor(struct db *db)
 {
-    return read_link(db, sql_query(db, "SELECT id, hash FROM audit_anchor", ""));
+    return read_position(db, sql_query(db, "SELECT id, hash FROM audit_anchor", ""));
 }
 
-struct audit_link db_audit_head(struct db *db)
+struct audit_position db_audit_head(struct db *db)
 {
-    struct audit_link head =
-        read_link(db, sql_query(db, "SELECT id, hash FROM audit ORDER BY id DESC LIMIT 1", ""));
+    struct audit_position head =
+        read_position(db, sql_query(db, "SELECT id, hash FROM audit ORDER BY id DESC LIMIT 1", ""));
     return head.id != 0 ? head : db_audit_anchor(db);
 }
 
@@ -52,7 +52,7 @@ int64_t db_audit_append(struct db *db, int64_t time, const char *child, const ch
                         const char *entry, const char *evidence)
 {
     /* The id of a removed entry is not given out again, so the gap stays to be found. */
-    struct audit_link head = db_audit_head(db);
+    struct audit_position head = db_audit_head(db);
     int64_t last = db_audit_last_id(db);
     int64_t id = (last > head.id ? last : head.id) + 1;
     sql_run(db, "INSERT INTO audit VALUES (?, ?, ?, ?, ?, ?, ?)", "iittttt", id, time, child,

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "db/db.h"
-#include "policy/digest.h"
-#include "policy/name.h"
-#include "policy/verdict.h"
+#include "policy/base/digest.h"
+#include "policy/model/name.h"
+#include "policy/model/verdict.h"
 
 /* When read, it owns its strings. */
 struct db_audit {
@@ -18,7 +18,7 @@ struct db_audit {
 };
 
 /* A place in the chain. Before the first entry, the id is 0 and the hash is empty. */
-struct audit_link {
+struct audit_position {
     int64_t id;
     struct digest_text hash;
 };
@@ -59,8 +59,8 @@ void db_audit_free(struct db_audit *entry);
 char *db_audit_evidence(struct db *db, int64_t id);
 
 /* The last entry, the last one pruned, and the highest id that was ever given out. */
-struct audit_link db_audit_head(struct db *db);
-struct audit_link db_audit_anchor(struct db *db);
+struct audit_position db_audit_head(struct db *db);
+struct audit_position db_audit_anchor(struct db *db);
 int64_t db_audit_last_id(struct db *db);
 
 /* Removes the oldest entries while they are from before `before`, up to `limit` of them and none

@@ -2,7 +2,7 @@
 
 #include "db/history.h"
 #include "db/journal.h"
-#include "db/proposals.h"
+#include "db/pending.h"
 #include "db/sql.h"
 #include "db/tokens.h"
 
@@ -70,7 +70,7 @@ void db_child_forget(struct db *db, const struct name *name)
     db_child_set(db, name,
                  &(struct db_child_settings){.locked = db_child_settings(db, name).locked});
     db_history_reset(db, name);
-    db_proposals_close(db, name, PROPOSAL_WITHDRAWN);
+    db_pending_close(db, name, PENDING_WITHDRAWN);
     db_journal_close_shelved(db, name);
     db_expectation_clear(db, name);
     db_tokens_forget_child(db, name);

@@ -3,10 +3,10 @@
 #pragma once
 
 #include "db/db.h"
-#include "policy/address.h"
-#include "policy/digest.h"
-#include "policy/name.h"
-#include "policy/verdict.h"
+#include "policy/base/digest.h"
+#include "policy/model/address.h"
+#include "policy/model/name.h"
+#include "policy/model/verdict.h"
 
 struct db_child {
     struct name name;

@@ -18,8 +18,8 @@ void db_history_load(struct db *db, const struct name *child, struct history *hi
                       " WHERE child = ? AND +state IN ('approved', 'rejected')",
                       "n", child);
     while (sql_next(db, query)) {
-        *LIST_ADD(&history->rulings) =
-            (struct ruling){sql_digest(query, 0), sql_int(query, 1), sql_int(query, 2)};
+        *LIST_ADD(&history->consents) =
+            (struct consent){sql_digest(query, 0), sql_int(query, 1), sql_int(query, 2)};
     }
 }
 

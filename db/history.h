@@ -2,9 +2,10 @@
 #pragma once
 
 #include "db/db.h"
-#include "policy/history.h"
+#include "policy/model/history.h"
 
-/* Fills in the serials and the rulings, or the silences. The caller frees the history. */
+/* Fills in the serials and the approvals and rejections, or the silences. The caller frees the
+ * history. */
 void db_history_load(struct db *db, const struct name *child, struct history *history);
 struct silences db_history_silences(struct db *db, const struct name *child);
 

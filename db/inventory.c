@@ -2,7 +2,7 @@
 
 #include "db/children.h"
 #include "db/sql.h"
-#include "policy/spread.h"
+#include "policy/base/spread.h"
 
 #define SELECT_RECORDS "SELECT owner, type, ttl, data FROM records WHERE generation = ? AND "
 

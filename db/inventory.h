@@ -2,7 +2,7 @@
 #pragma once
 
 #include "db/parents.h"
-#include "policy/delegation.h"
+#include "policy/model/delegation.h"
 
 /* These work on parent->generation, which need not be the live one. */
 void db_inventory_add(struct db *db, const struct db_parent *parent, const struct record *record);

@@ -46,11 +46,17 @@ struct db_journals db_journal_find(struct db *db, const struct name *child)
     return journals;
 }
 
+void db_journal_free(struct db_journal *journal)
+{
+    free(journal->key);
+    free(journal->entry);
+    *journal = (struct db_journal){0};
+}
+
 void db_journals_free(struct db_journals *journals)
 {
     FOR_EACH (journal, journals) {
-        free(journal->key);
-        free(journal->entry);
+        db_journal_free(journal);
     }
     free(journals->items);
     *journals = (struct db_journals){0};

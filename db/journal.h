@@ -2,7 +2,7 @@
 #pragma once
 
 #include "db/db.h"
-#include "policy/record.h"
+#include "policy/model/record.h"
 
 /* schema.sql explains the fields. A child has at most one entry that is open. */
 struct db_journal {
@@ -26,6 +26,7 @@ void db_journal_open(struct db *db, const struct name *child, const struct db_jo
 
 /* The open entry comes first. */
 struct db_journals db_journal_find(struct db *db, const struct name *child);
+void db_journal_free(struct db_journal *journal);
 void db_journals_free(struct db_journals *journals);
 
 /* NULL if there is none. The caller frees it. */

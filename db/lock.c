@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "policy/mem.h"
+#include "policy/base/mem.h"
 
 static int open_lock_file(const char *database, int flags)
 {

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "db/sql.h"
-#include "policy/embed.h"
+#include "policy/base/embed.h"
 
 #define APPLICATION_ID 0x4353594e /* "CSYN" */
 #define DEFAULT_PATIENCE_MS 10000

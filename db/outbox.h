@@ -2,7 +2,7 @@
 #pragma once
 
 #include "db/db.h"
-#include "policy/mem.h"
+#include "policy/base/mem.h"
 
 /* When read, it owns its strings. */
 struct db_event {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "db/db.h"
-#include "policy/name.h"
+#include "policy/model/name.h"
 
 #define NOT_HELD (-1)
 

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "db/db.h"
-#include "policy/address.h"
-#include "policy/name.h"
+#include "policy/model/address.h"
+#include "policy/model/name.h"
 
 /* Call it once, outside any transaction, before the others. */
 void db_parking_create(struct db *db);

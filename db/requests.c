@@ -4,6 +4,13 @@
 
 #include "db/sql.h"
 
+struct db_request db_request_of(const struct name *child, const char *trigger)
+{
+    struct db_request request = {.child = *child};
+    snprintf(request.trigger, sizeof(request.trigger), "%s", trigger);
+    return request;
+}
+
 int64_t db_request_add(struct db *db, const struct name *child, const char *trigger, int64_t revert,
                        int64_t now)
 {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "db/db.h"
-#include "policy/name.h"
+#include "policy/model/name.h"
 
 #define MAX_TRIGGER 128
 
@@ -12,6 +12,9 @@ struct db_request {
     char trigger[MAX_TRIGGER]; /* who or what asks, for the audit log */
     int64_t revert;            /* the audit entry to undo, or 0 for a poll */
 };
+
+/* A request for a poll, not stored yet. */
+struct db_request db_request_of(const struct name *child, const char *trigger);
 
 /* Returns the request's id. */
 int64_t db_request_add(struct db *db, const struct name *child, const char *trigger, int64_t revert,

@@ -4,9 +4,9 @@
 #include <sqlite3.h>
 
 #include "db/db.h"
-#include "policy/digest.h"
-#include "policy/name.h"
-#include "policy/record.h"
+#include "policy/base/digest.h"
+#include "policy/model/name.h"
+#include "policy/model/record.h"
 
 #define MAX_STATEMENTS 256
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "db/db.h"
-#include "policy/verdict.h"
+#include "policy/model/verdict.h"
 
 #define TALLY_HOURS_KEPT (24 * 35)
 

@@ -147,9 +147,9 @@ void db_link_add(struct db *db, const struct digest *hash, struct db_link *link,
     sql_run(db,
             "DELETE FROM links WHERE expires_at <= ? OR id IN (SELECT id FROM links"
             " WHERE proposal = ? ORDER BY id DESC LIMIT -1 OFFSET ?)",
-            "iid", now, link->proposal, MAX_LINKS_PER_PROPOSAL - 1);
+            "iid", now, link->pending, MAX_LINKS_PER_PENDING - 1);
     sql_run(db, "INSERT INTO links (hash, proposal, token, expires_at) VALUES (?, ?, ?, ?)", "hiii",
-            hash, link->proposal, link->token, link->expires_at);
+            hash, link->pending, link->token, link->expires_at);
     link->id = sqlite3_last_insert_rowid(db->handle);
 }
 

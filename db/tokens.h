@@ -2,12 +2,12 @@
 #pragma once
 
 #include "db/db.h"
-#include "policy/digest.h"
-#include "policy/name.h"
+#include "policy/base/digest.h"
+#include "policy/model/name.h"
 
 #define MAX_TOKEN_LABEL 64
 #define MAX_SESSIONS_PER_TOKEN 32
-#define MAX_LINKS_PER_PROPOSAL 16
+#define MAX_LINKS_PER_PENDING 16
 
 enum role {
     ROLE_NONE,
@@ -27,7 +27,7 @@ struct db_token {
 
 struct db_link {
     int64_t id;
-    int64_t proposal;
+    int64_t pending;
     int64_t token; /* 0 for the command line */
     int64_t expires_at;
 };
@@ -64,8 +64,8 @@ void db_session_add(struct db *db, const struct digest *hash, int64_t token, int
 int64_t db_session_token(struct db *db, const struct digest *hash, int64_t now);
 void db_session_remove(struct db *db, const struct digest *hash);
 
-/* Sets link->id. Past the limit, the proposal's oldest link ends. */
+/* Sets link->id. Past the limit, the pending change's oldest link ends. */
 void db_link_add(struct db *db, const struct digest *hash, struct db_link *link, int64_t now);
 
-/* False unless the link has not expired and its proposal still waits. */
+/* False unless the link has not expired and its pending change still waits. */
 bool db_link_find(struct db *db, const struct digest *hash, int64_t now, struct db_link *link);

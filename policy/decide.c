@@ -112,17 +112,3 @@ void policy_decide(const struct facts *facts, struct decision *decision)
     }
     /* clang-format on */
 }
-
-void facts_free(struct facts *facts)
-{
-    delegation_free(&facts->delegation);
-    history_free(&facts->history);
-    observations_free(&facts->polled);
-    observations_free(&facts->trials);
-}
-
-void decision_free(struct decision *decision)
-{
-    change_free(&decision->change);
-    processed_free(&decision->processed);
-}

@@ -1,50 +1,9 @@
 /* The decision on one child: a pure function of what was seen, stored and set. */
 #pragma once
 
-#include "policy/delegation.h"
-#include "policy/history.h"
-#include "policy/settings.h"
-
-/* Everything that a decision rests on. It owns its members. */
-struct facts {
-    int64_t now; /* milliseconds since 1970 */
-    struct policy_settings settings;
-    struct delegation delegation;
-    struct history history;
-
-    /* The present servers. In a sample, a routine poll stopped at its first good answer. */
-    struct observations polled;
-    bool sample;
-
-    /* The servers of the delegation as it would be, other than those already polled. Each was
-     * asked for the SOA alone. A name that is an alias or has no address is here without one. */
-    struct observations trials;
-    bool tried;
-};
-
-/* It owns its members. */
-struct decision {
-    /* OUTCOME_WOULD_APPLY says to go ahead. OUTCOME_NONE says to try the servers of change.after
-     * and to decide again. */
-    struct verdict verdict;
-    struct change change;       /* empty unless the servers agree on one */
-    struct processed processed; /* to remember once the change is applied or found in sync */
-};
+#include "policy/facts.h"
 
 /* Whether the child is to be asked at all. If not, the verdict says why. */
 bool policy_admits(const struct delegation *delegation, struct verdict *verdict);
 
 void policy_decide(const struct facts *facts, struct decision *decision);
-
-/* The first answer without a fault, or NULL. Once the servers agree, it speaks for all. */
-const struct observation *policy_first_answer(const struct facts *facts);
-
-/* Whether a silent server is disregarded. */
-bool policy_leaves_out(const struct facts *facts, const struct observation *observation);
-
-/* Whether the change brings in this name, or this address for it. */
-bool policy_brings_in(const struct change *change, const struct name *host,
-                      const struct address *address);
-
-void facts_free(struct facts *facts);
-void decision_free(struct decision *decision);

@@ -2,7 +2,7 @@
  * the verdict. Only policy/ includes this. */
 #pragma once
 
-#include "policy/decide.h"
+#include "policy/facts.h"
 
 /* rules_servers.c: what the servers said. */
 bool rule_answers_are_sound(const struct facts *facts, struct verdict *verdict);

@@ -8,15 +8,6 @@ static struct records new_ns_set(const struct decision *decision)
     return records_find(&decision->change.after, &decision->change.child, TYPE_NS);
 }
 
-bool policy_brings_in(const struct change *change, const struct name *host,
-                      const struct address *address)
-{
-    struct record naming = record_of_ns(&change->child, host, 0);
-    struct record glue = record_of_address(host, address, 0);
-    return !records_contain(&change->before, &naming) ||
-           (records_contain(&change->after, &glue) && !records_contain(&change->before, &glue));
-}
-
 bool rule_ns_set_meets_policy(const struct facts *facts, struct decision *decision)
 {
     const struct change *change = &decision->change;

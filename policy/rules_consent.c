@@ -1,15 +1,15 @@
 /* Rules on who has to agree to a change (RFC 7477 §3), and on how many may be made. */
 #include <inttypes.h>
 
+#include "policy/model/serial.h"
 #include "policy/rules.h"
-#include "policy/serial.h"
 
-static bool was_ruled(const struct facts *facts, const struct change *change, bool approved)
+static bool has_word(const struct facts *facts, const struct change *change, bool approved)
 {
     struct digest digest = change_digest(change);
-    FOR_EACH (ruling, &facts->history.rulings) {
-        if (ruling->approved == approved && digest_equal(&ruling->change, &digest) &&
-            (!approved || facts->now - ruling->time < facts->settings.approval_lifetime)) {
+    FOR_EACH (consent, &facts->history.consents) {
+        if (consent->approved == approved && digest_equal(&consent->change, &digest) &&
+            (!approved || facts->now - consent->time < facts->settings.approval_lifetime)) {
             return true;
         }
     }
@@ -18,7 +18,7 @@ static bool was_ruled(const struct facts *facts, const struct change *change, bo
 
 bool rule_not_rejected(const struct facts *facts, struct decision *decision)
 {
-    return !was_ruled(facts, &decision->change, false) ||
+    return !has_word(facts, &decision->change, false) ||
            verdict_stop(&decision->verdict, REASON_REJECTED,
                         "The change that %s asks for was offered for approval and rejected",
                         SERVER_TEXT(policy_first_answer(facts)));
@@ -57,7 +57,7 @@ static bool request_was_renewed(const struct facts *facts)
 bool rule_has_consent(const struct facts *facts, struct decision *decision)
 {
     struct verdict *verdict = &decision->verdict;
-    if (was_ruled(facts, &decision->change, true)) {
+    if (has_word(facts, &decision->change, true)) {
         return true;
     }
     /* This request was met once and is not met now, so someone else has changed the parent. */
@@ -67,8 +67,9 @@ bool rule_has_consent(const struct facts *facts, struct decision *decision)
                             reason_meaning(REASON_PARENT_CHANGED));
     }
     if (!policy_first_answer(facts)->csync.immediate) {
-        return verdict_stop(verdict, REASON_APPROVAL_REQUIRED,
-                            "The CSYNC record's immediate flag is clear, so the change waits");
+        return verdict_stop(
+            verdict, REASON_APPROVAL_REQUIRED,
+            "The CSYNC record does not set the immediate flag (1), so the change waits");
     }
     return !facts->settings.always_approve ||
            verdict_stop(verdict, REASON_APPROVAL_REQUIRED,

@@ -1,6 +1,6 @@
 /* Rules on what the child's servers said: RFC 7477 §3.1, and the agreement of RFC 9975. */
+#include "policy/model/serial.h"
 #include "policy/rules.h"
-#include "policy/serial.h"
 
 /* Worst first: forged data explains whatever else looks wrong. */
 static const enum reason REFUSALS[] = {
@@ -13,25 +13,6 @@ static bool stop_at(struct verdict *verdict, const struct observation *observati
 {
     return verdict_stop(verdict, observation->fault, "At %s, %s", SERVER_TEXT(observation),
                         observation->cause);
-}
-
-const struct observation *policy_first_answer(const struct facts *facts)
-{
-    FOR_EACH (observation, &facts->polled) {
-        if (observation->fault == REASON_NONE) {
-            return observation;
-        }
-    }
-    return NULL;
-}
-
-bool policy_leaves_out(const struct facts *facts, const struct observation *observation)
-{
-    if (observation->fault != REASON_UNREACHABLE || policy_first_answer(facts) == NULL) {
-        return false;
-    }
-    int64_t since = silences_since(&facts->history.silences, observation, facts->now);
-    return facts->sample || facts->now - since >= facts->settings.unreachable_grace;
 }
 
 bool rule_answers_are_sound(const struct facts *facts, struct verdict *verdict)

@@ -1,8 +1,8 @@
 #include <inttypes.h>
 
+#include "csyncd/audit/log.h"
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/report/trail.h"
 #include "db/parents.h"
 
 static enum exit_status run(struct invocation *invocation)
@@ -18,14 +18,15 @@ static enum exit_status run(struct invocation *invocation)
     struct db_parent parent;
     db_parent_find(db, &zone, &parent);
     if (parent.held == NOT_HELD && !db_failed(db)) {
-        return command_end(db, command_fail(EXIT_FAILED, "nothing is held back for a parent %s",
-                                            NAME_TEXT(&zone)));
+        return command_end(db,
+                           command_fail(EXIT_FAILED, "nothing waits to be accepted for a parent %s",
+                                        NAME_TEXT(&zone)));
     }
     parent.accepted = parent.held;
     db_parent_save(db, &parent);
     json_t *fact =
         json_pack("{so sI}", "parent", json_name(&zone), "children", (json_int_t)parent.held);
-    trail_action(db, "accept", NULL, command_actor("command").text, json_incref(fact),
+    audit_action(db, "accept", NULL, command_actor("command").text, json_incref(fact),
                  "The fall from %" PRId64 " to %" PRId64 " delegations was accepted.",
                  parent.children, parent.held);
     enum exit_status status = command_end(db, EXIT_DONE);
@@ -41,7 +42,7 @@ static enum exit_status run(struct invocation *invocation)
 const struct command COMMAND_ACCEPT = {
     .name = "accept",
     .arguments = "PARENT",
-    .summary = "Accept a loss of delegations that is held back",
+    .summary = "Accept that a parent's source has lost many delegations",
     .least_arguments = 1,
     .most_arguments = 1,
     .run = run,

@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "csyncd/service/webhook.h"
+#include "csyncd/service/webhook/delivery.h"
 
 int applier_open(struct invocation *invocation, enum applier role)
 {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "csyncd/cli/command.h"
-#include "csyncd/scan/engine.h"
+#include "csyncd/engine/engine.h"
 #include "db/lock.h"
 
 /* Takes the database's lock and opens the database. The result is the lock's descriptor, or -1

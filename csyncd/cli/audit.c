@@ -3,9 +3,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "csyncd/audit/log.h"
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/report/trail.h"
 #include "csyncd/util/clock.h"
 
 #define PAGE_SIZE 500
@@ -116,7 +116,7 @@ static enum exit_status run(struct invocation *invocation)
         struct db_audits page = db_audit_search(db, &filter, cursor, PAGE_SIZE);
         status = command_end(db, EXIT_DONE);
         FOR_EACH (stored, &page) {
-            json_t *entry = trail_entry(stored);
+            json_t *entry = audit_entry(stored);
             (csv ? print_csv : invocation->json ? print_json : print_entry)(entry);
             json_decref(entry);
         }

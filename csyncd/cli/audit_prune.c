@@ -1,8 +1,8 @@
 #include <inttypes.h>
 
+#include "csyncd/audit/log.h"
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/report/trail.h"
 #include "csyncd/util/clock.h"
 
 static enum exit_status run(struct invocation *invocation)
@@ -22,7 +22,7 @@ static enum exit_status run(struct invocation *invocation)
     int64_t total = 0;
     for (int64_t removed = PRUNE_BATCH; removed == PRUNE_BATCH && status == EXIT_DONE;) {
         db_begin(db, DB_WRITE);
-        removed = trail_prune(db, before, last_id, command_actor("command").text);
+        removed = audit_prune(db, before, last_id, command_actor("command").text);
         status = command_end(db, EXIT_DONE);
         total += removed;
     }

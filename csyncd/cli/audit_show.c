@@ -1,9 +1,9 @@
 #include <inttypes.h>
 
+#include "csyncd/audit/evidence.h"
+#include "csyncd/audit/log.h"
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/report/trail.h"
-#include "csyncd/scan/evidence.h"
 
 static void print_diff(const json_t *entry)
 {
@@ -36,11 +36,11 @@ static void print_reasons(const json_t *entry, const char *evidence)
     print_text("%s: %s", VERDICT_TEXT(entry), shown(entry, "detail"));
     print_text("  Triggered by: %s", shown(entry, "trigger"));
     if (json_text(entry, "approved_by") != NULL) {
-        print_text("  Approved as change %" PRId64 ": %s", json_number(entry, "pending_id"),
-                   shown(entry, "approved_by"));
+        print_text("  Approved as change %" PRId64 ": %s (that ID is the pending change's)",
+                   json_number(entry, "pending_id"), shown(entry, "approved_by"));
     }
     if (json_number(entry, "reverts") != 0) {
-        print_text("  Undoes entry %" PRId64, json_number(entry, "reverts"));
+        print_text("  Undoes audit entry %" PRId64, json_number(entry, "reverts"));
     }
     print_servers(entry);
     print_notes(entry);
@@ -64,7 +64,7 @@ static enum exit_status run(struct invocation *invocation)
     db_begin(invocation->db, DB_READ);
     char *evidence = db_audit_evidence(invocation->db, stored.id);
     status = command_end(invocation->db, EXIT_DONE);
-    json_t *entry = trail_entry(&stored);
+    json_t *entry = audit_entry(&stored);
     if (status == EXIT_DONE && invocation->json) {
         json_object_set_new(entry, "evidence",
                             evidence != NULL ? json_decode(evidence) : json_null());
@@ -83,7 +83,7 @@ static enum exit_status run(struct invocation *invocation)
 
 const struct command COMMAND_AUDIT_SHOW = {
     .name = "audit show",
-    .arguments = "ID",
+    .arguments = "ENTRY-ID",
     .summary = "Show one entry with its reasons and evidence",
     .least_arguments = 1,
     .most_arguments = 1,

@@ -1,19 +1,21 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "csyncd/audit/verify.h"
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/scan/verify.h"
 
 /* ID:HASH as it was printed, or the hash alone. */
-static bool parse_head(const char *text, struct audit_link *head)
+static bool parse_head(const char *text, struct audit_position *head)
 {
     char *colon = NULL;
     head->id = strchr(text, ':') != NULL ? strtoll(text, &colon, 10) : 0;
     struct digest digest;
     if ((colon != NULL && *colon != ':') || head->id < 0 ||
         !digest_parse(&digest, colon != NULL ? colon + 1 : text)) {
-        log_error("--head: \"%s\" is not a head as `csyncd audit verify` prints it", text);
+        log_error("--head: \"%s\" is not the ID:HASH of an audit entry, as `csyncd audit verify` "
+                  "prints it",
+                  text);
         return false;
     }
     head->hash = digest_format(&digest);
@@ -23,7 +25,7 @@ static bool parse_head(const char *text, struct audit_link *head)
 static enum exit_status run(struct invocation *invocation)
 {
     const char *typed = command_option(invocation, "head");
-    struct audit_link earlier;
+    struct audit_position earlier;
     if (typed != NULL && !parse_head(typed, &earlier)) {
         return EXIT_USAGE;
     }
@@ -56,8 +58,9 @@ static enum exit_status run(struct invocation *invocation)
                ".",
                found.entries, found.changes);
     if (!invocation->json && head != NULL) {
-        print_text("Head: %s", head);
-        print_text("Keep the head elsewhere, and give it to a later run as --head.");
+        print_text("Newest audit entry, as ID:HASH: %s", head);
+        print_text("Keep that elsewhere. Given to a later run as --head, it shows whether the log "
+                   "was rewritten.");
     }
     free(head);
     return EXIT_DONE;
@@ -67,6 +70,7 @@ const struct command COMMAND_AUDIT_VERIFY = {
     .name = "audit verify",
     .arguments = "",
     .summary = "Check the chain, and decide each change again",
-    .options = {{"head", "HEAD", "a head from an earlier run, which must still be in the chain"}},
+    .options = {{"head", "ID:HASH",
+                 "the newest entry of an earlier run, which must still be in the log"}},
     .run = run,
 };

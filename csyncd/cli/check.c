@@ -1,8 +1,7 @@
 /* Explains a dry run of one child, step by step. */
 #include "csyncd/cli/applier.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/scan/discover.h"
-#include "csyncd/scan/poll.h"
+#include "csyncd/inventory/discover.h"
 
 struct check {
     struct name child;
@@ -36,18 +35,18 @@ static void add_steps(json_t *servers, const struct facts *facts, enum purpose p
     plan_free(&plan);
 }
 
-static void on_result(void *context, const struct poll *poll)
+static void on_result(void *context, const struct poll_report *poll)
 {
     struct check *check = context;
-    const struct facts *facts = &poll->facts;
+    const struct facts *facts = poll->facts;
     check->result = json_deep_copy(poll->result);
     struct records shown_records = delegation_referral(&check->child, &facts->delegation.records);
     struct records ds = records_find(&facts->delegation.records, &check->child, TYPE_DS);
     records_add_all(&shown_records, &ds);
     json_object_set_new(check->result, "delegation", json_records(&shown_records, true));
     records_free(&shown_records);
-    add_steps(json_object_get(check->result, "servers"), facts, READ_REQUEST, &poll->polled);
-    add_steps(json_object_get(check->result, "new_servers"), facts, READ_SOA, &poll->tried);
+    add_steps(json_object_get(check->result, "servers"), facts, READ_REQUEST, poll->polled);
+    add_steps(json_object_get(check->result, "new_servers"), facts, READ_SOA, poll->tried);
 }
 
 static void trigger(struct engine *engine, void *context)
@@ -113,16 +112,16 @@ static enum exit_status run(struct invocation *invocation)
     if (!command_parse_name(&check.child, invocation->arguments.items[0])) {
         return EXIT_USAGE;
     }
+    bool configured = config_parent_of(invocation->config, &check.child) != NULL;
     struct engine_options options = {
         .mode = ENGINE_NAMED,
         .dry_run = true,
-        .read_nothing = config_parent_of(invocation->config, &check.child) == NULL,
+        .inventory = configured ? INVENTORY_ONCE : INVENTORY_STORED,
         .trigger = "check",
         .on_result = on_result,
         .context = &check,
     };
-    enum exit_status status =
-        options.read_nothing ? assume_parent(invocation, &check.child) : EXIT_DONE;
+    enum exit_status status = !configured ? assume_parent(invocation, &check.child) : EXIT_DONE;
     if (status == EXIT_DONE) {
         status = applier_run(invocation, &options, trigger);
     }

@@ -1,8 +1,9 @@
+#include <unbound.h>
+
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/dns/unbound.h"
-#include "csyncd/parent/backend.h"
-#include "csyncd/parent/source.h"
+#include "csyncd/parent/open.h"
 #include "csyncd/service/service.h"
 
 static bool on_begin(struct source_sink *sink, bool whole)

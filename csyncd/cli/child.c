@@ -1,9 +1,9 @@
 /* The operator's settings for one child, and its stored state. */
 #include <strings.h>
 
+#include "csyncd/audit/log.h"
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/report/trail.h"
 #include "csyncd/util/clock.h"
 #include "db/history.h"
 #include "db/parents.h"
@@ -57,7 +57,7 @@ static enum exit_status act(struct invocation *invocation, const char *event, ed
         db_child_set(db, &name, &settings);
         db_children_limit_wait(db, clock_wall_ms(), invocation->config->scan.interval);
     }
-    int64_t id = trail_action(db, event, &name, command_actor("command").text, NULL, "%s",
+    int64_t id = audit_action(db, event, &name, command_actor("command").text, NULL, "%s",
                               buffer_text(&said));
     enum exit_status status = command_end(db, EXIT_DONE);
     if (status == EXIT_DONE) {

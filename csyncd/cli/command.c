@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <pwd.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -28,10 +27,7 @@ const char *command_option(const struct invocation *invocation, const char *name
 enum exit_status command_fail(enum exit_status status, const char *format, ...)
 {
     char text[2 * MAX_DETAIL];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(text, sizeof(text), format, arguments);
-    va_end(arguments);
+    FORMAT_INTO(text, format);
     log_error("%s", text);
     return status;
 }

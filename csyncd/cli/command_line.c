@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "csyncd/cli/command.h"
+#include "csyncd/config/load.h"
 
 static const struct command *const COMMANDS[] = {
     &COMMAND_SCAN,        &COMMAND_RUN,          &COMMAND_CHECK,      &COMMAND_POLL,

@@ -2,7 +2,7 @@
 
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/service/credentials.h"
+#include "csyncd/service/common/credentials.h"
 
 static enum exit_status run(struct invocation *invocation)
 {
@@ -19,17 +19,17 @@ static enum exit_status run(struct invocation *invocation)
         return EXIT_FAILED;
     }
     json_t *link = NULL;
-    struct db_proposal proposal;
-    bool found = db_proposal_find(db, id, &proposal);
-    if (found && proposal.state == PROPOSAL_WAITING) {
-        link = link_create(db, invocation->config, &proposal, 0, command_actor("command").text);
+    struct db_pending pending;
+    bool found = db_pending_find(db, id, &pending);
+    if (found && pending.state == PENDING_WAITING) {
+        link = link_create(db, invocation->config, &pending, 0, command_actor("command").text);
     } else if (found) {
         log_error("pending change %" PRId64 " has already been %s", id,
-                  proposal_state_name(proposal.state));
+                  pending_state_name(pending.state));
     } else if (!db_failed(db)) {
         log_error("there is no pending change %" PRId64, id);
     }
-    db_proposal_free(&proposal);
+    db_pending_free(&pending);
     enum exit_status status = command_end(db, link != NULL ? EXIT_DONE : EXIT_FAILED);
     if (status == EXIT_DONE) {
         print_done(invocation->json, json_incref(link), "%s", json_text(link, "url"));
@@ -40,7 +40,7 @@ static enum exit_status run(struct invocation *invocation)
 
 const struct command COMMAND_LINK = {
     .name = "link",
-    .arguments = "ID",
+    .arguments = "PENDING-ID",
     .summary = "Print a single-use link at which someone else can decide",
     .least_arguments = 1,
     .most_arguments = 1,

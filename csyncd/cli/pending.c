@@ -1,9 +1,9 @@
 /* The changes that wait for a person, and that person's word on them. */
 #include <inttypes.h>
 
+#include "csyncd/action/approval.h"
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/report/approval.h"
 #include "db/lock.h"
 
 static enum exit_status list(struct invocation *invocation)
@@ -14,19 +14,19 @@ static enum exit_status list(struct invocation *invocation)
     }
     db_begin(db, DB_READ);
     int64_t last = 0;
-    struct db_proposal proposal;
-    while (db_proposal_next_waiting(db, last, &proposal)) {
-        last = proposal.id;
-        json_t *pending = approval_describe(&proposal);
+    struct db_pending pending;
+    while (db_pending_next_waiting(db, last, &pending)) {
+        last = pending.id;
+        json_t *described = approval_describe(&pending);
         if (invocation->json) {
-            print_json(pending);
+            print_json(described);
         } else {
-            print_text("%" PRId64 "  %s %s, since %s", last, shown(pending, "child"),
-                       VERDICT_TEXT(pending), shown(pending, "created"));
-            print_particulars(pending);
+            print_text("%" PRId64 "  %s %s, since %s", last, shown(described, "child"),
+                       VERDICT_TEXT(described), shown(described, "created"));
+            print_particulars(described);
         }
-        json_decref(pending);
-        db_proposal_free(&proposal);
+        json_decref(described);
+        db_pending_free(&pending);
     }
     if (last == 0 && !invocation->json && !db_failed(db)) {
         print_text("No change waits for approval.");
@@ -44,26 +44,26 @@ static enum exit_status decide(struct invocation *invocation, bool approve)
     if (db == NULL) {
         return EXIT_FAILED;
     }
-    struct db_proposal proposal;
+    struct db_pending pending;
     enum exit_status status = EXIT_DONE;
-    if (db_proposal_find(db, id, &proposal) && approval_is_possible(&proposal, approve)) {
-        approval_decide(db, &proposal, approve, command_actor("command").text);
-    } else if (proposal.id != 0) {
-        status = command_fail(EXIT_FAILED, "change %" PRId64 " no longer waits: it is %s", id,
-                              proposal_state_name(proposal.state));
+    if (db_pending_find(db, id, &pending) && approval_is_possible(&pending, approve)) {
+        approval_decide(db, &pending, approve, command_actor("command").text);
+    } else if (pending.id != 0) {
+        status = command_fail(EXIT_FAILED, "pending change %" PRId64 " no longer waits: it is %s",
+                              id, pending_state_name(pending.state));
     } else if (!db_failed(db)) {
         status = command_fail(EXIT_FAILED, "there is no pending change %" PRId64, id);
     }
     status = command_end(db, status);
     if (status == EXIT_DONE) {
         bool daemon = db_lock_holder(invocation->config->database) == APPLIER_DAEMON;
-        print_done(invocation->json, approval_describe(&proposal), "Change %" PRId64 " of %s is %s",
-                   id, NAME_TEXT(&proposal.child),
+        print_done(invocation->json, approval_describe(&pending),
+                   "Pending change %" PRId64 " of %s is %s", id, NAME_TEXT(&pending.child),
                    !approve ? "rejected."
                    : daemon ? "approved; the daemon polls the child again and applies it."
                             : "approved; the next scan polls the child again and applies it.");
     }
-    db_proposal_free(&proposal);
+    db_pending_free(&pending);
     return status;
 }
 
@@ -86,7 +86,7 @@ const struct command COMMAND_PENDING = {
 
 const struct command COMMAND_APPROVE = {
     .name = "approve",
-    .arguments = "ID",
+    .arguments = "PENDING-ID",
     .summary = "Approve one exact pending change",
     .least_arguments = 1,
     .most_arguments = 1,
@@ -95,7 +95,7 @@ const struct command COMMAND_APPROVE = {
 
 const struct command COMMAND_REJECT = {
     .name = "reject",
-    .arguments = "ID",
+    .arguments = "PENDING-ID",
     .summary = "Reject it, so that it is not offered again",
     .least_arguments = 1,
     .most_arguments = 1,

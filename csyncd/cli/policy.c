@@ -3,7 +3,7 @@
 
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/service/statement.h"
+#include "csyncd/service/common/statement.h"
 
 #define TEXT_WIDTH 76
 

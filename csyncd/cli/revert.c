@@ -20,7 +20,9 @@ static void take_result(void *context, const json_t *result)
 static void ask_engine(struct engine *engine, void *context)
 {
     struct revert *revert = context;
-    engine_revert(engine, &revert->child, revert->entry, revert->actor.text, take_result, revert);
+    struct db_request wish = db_request_of(&revert->child, revert->actor.text);
+    wish.revert = revert->entry;
+    engine_submit(engine, &wish, take_result, revert);
 }
 
 static enum exit_status ask_daemon(struct invocation *invocation, struct revert *revert)
@@ -48,7 +50,7 @@ static enum exit_status report(const struct invocation *invocation, const struct
     enum reason reason = result_reason(revert->result);
     if (reason == REASON_PARENT_CONFLICT) {
         return command_fail(EXIT_FAILED,
-                            "the parent no longer shows the change of entry %" PRId64
+                            "the parent no longer shows the change of audit entry %" PRId64
                             ", so nothing was undone",
                             revert->entry);
     }
@@ -67,7 +69,10 @@ static enum exit_status run(struct invocation *invocation)
                    name_parse(&revert.child, stored.child);
     db_audit_free(&stored);
     if (!applied) {
-        return command_fail(EXIT_FAILED, "entry %" PRId64 " is not an applied change",
+        return command_fail(EXIT_FAILED,
+                            "audit entry %" PRId64
+                            " is not an applied change; `csyncd audit` lists their IDs, which are "
+                            "not those of pending changes",
                             revert.entry);
     }
     struct engine_options options = {.mode = ENGINE_NAMED, .trigger = "revert", .context = &revert};
@@ -81,7 +86,7 @@ static enum exit_status run(struct invocation *invocation)
 
 const struct command COMMAND_REVERT = {
     .name = "revert",
-    .arguments = "ID",
+    .arguments = "ENTRY-ID",
     .summary = "Undo an applied change, if the parent still shows it",
     .least_arguments = 1,
     .most_arguments = 1,

@@ -8,9 +8,9 @@
 
 #include "csyncd/cli/applier.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/scan/poll.h"
+#include "csyncd/config/load.h"
 #include "csyncd/service/service.h"
-#include "csyncd/service/webhook.h"
+#include "csyncd/service/webhook/delivery.h"
 #include "csyncd/util/clock.h"
 
 #define US_PER_MS 1000
@@ -28,7 +28,7 @@ struct daemon {
     bool engine_runs;
 };
 
-static enum log_level level_of(const struct poll *poll)
+static enum log_level level_of(const struct poll_report *poll)
 {
     enum outcome outcome = result_outcome(poll->result);
     if (outcome == OUTCOME_FAILED) {
@@ -40,7 +40,7 @@ static enum log_level level_of(const struct poll *poll)
     return poll->is_news || poll->urgent ? LEVEL_INFO : LEVEL_DEBUG;
 }
 
-static void log_result(void *context, const struct poll *poll)
+static void log_result(void *context, const struct poll_report *poll)
 {
     (void)context;
     enum log_level level = level_of(poll);
@@ -48,9 +48,9 @@ static void log_result(void *context, const struct poll *poll)
         return;
     }
     json_t *fields = json_copy(poll->result);
-    json_object_set_new(fields, "trigger", json_printable(poll_trigger(poll)));
+    json_object_set_new(fields, "trigger", json_printable(poll->trigger));
     log_fields(level, fields, "%s %s (%s): %s", shown(fields, "child"), VERDICT_TEXT(fields),
-               poll_trigger(poll), shown(fields, "detail"));
+               poll->trigger, shown(fields, "detail"));
     json_decref(fields);
 }
 

@@ -3,8 +3,7 @@
 
 #include "csyncd/cli/applier.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/parent/update_script.h"
-#include "csyncd/scan/link.h"
+#include "csyncd/parent/primary/update_script.h"
 #include "csyncd/util/clock.h"
 
 struct scan {
@@ -22,7 +21,7 @@ static bool is_notable(const json_t *result)
 }
 
 /* What is not a change becomes a comment, so that the whole output can go to nsupdate. */
-static void print_script(const struct poll *poll)
+static void print_script(const struct poll_report *poll)
 {
     const json_t *result = poll->result;
     if (is_notable(result)) {
@@ -31,13 +30,13 @@ static void print_script(const struct poll *poll)
     }
     if (result_outcome(result) == OUTCOME_WOULD_APPLY) {
         struct buffer script = {0};
-        update_script(poll->link->config, &poll->decision.change, &script);
+        update_script(poll->parent, poll->change, &script);
         fputs(buffer_text(&script), stdout);
         buffer_free(&script);
     }
 }
 
-static void on_result(void *context, const struct poll *poll)
+static void on_result(void *context, const struct poll_report *poll)
 {
     struct scan *scan = context;
     const json_t *result = poll->result;
@@ -52,7 +51,7 @@ static void on_result(void *context, const struct poll *poll)
     /* One message is enough for a parent that fails for all its children. */
     if (result_outcome(result) == OUTCOME_FAILED && scan->counts[OUTCOME_FAILED] == 1 &&
         scan->invocation->json) {
-        log_error("parent %s: %s", shown(result, "parent"), poll->error.text);
+        log_error("parent %s: %s", shown(result, "parent"), poll->backend_error);
     }
 }
 
@@ -110,7 +109,8 @@ static enum exit_status scan_children(struct scan *scan)
     struct engine_options options = {
         .mode = scan->children.count > 0 ? ENGINE_NAMED : ENGINE_SWEEP,
         .dry_run = command_option(invocation, "dry-run") != NULL,
-        .read_whole = command_option(invocation, "full") != NULL,
+        .inventory =
+            command_option(invocation, "full") != NULL ? INVENTORY_ONCE_WHOLE : INVENTORY_ONCE,
         .trigger = scan->actor.text,
         .on_result = on_result,
         .context = scan,

@@ -7,7 +7,7 @@
 #include "db/journal.h"
 #include "db/lock.h"
 #include "db/parents.h"
-#include "db/proposals.h"
+#include "db/pending.h"
 
 static json_t *time_or_null(int64_t ms)
 {
@@ -87,7 +87,7 @@ static json_t *describe_all(struct db *db, const struct config *config)
     struct names open = db_journal_children(db);
     json_t *overview =
         json_pack("{sb sI sI so}", "daemon", db_lock_holder(config->database) == APPLIER_DAEMON,
-                  "pending", (json_int_t)db_proposals_count_waiting(db), "in_journal",
+                  "pending", (json_int_t)db_pending_count_waiting(db), "in_journal",
                   (json_int_t)open.count, "parents", parents);
     names_free(&open);
     return overview;

@@ -4,7 +4,7 @@
 
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/service/credentials.h"
+#include "csyncd/service/common/credentials.h"
 #include "csyncd/util/textfile.h"
 
 static bool read_children(const struct invocation *invocation, struct names *children)
@@ -177,7 +177,7 @@ const struct command COMMAND_TOKEN_LIST = {
 
 const struct command COMMAND_TOKEN_REVOKE = {
     .name = "token revoke",
-    .arguments = "ID",
+    .arguments = "TOKEN-ID",
     .summary = "End a token, with its sessions and links",
     .least_arguments = 1,
     .most_arguments = 1,

@@ -6,13 +6,14 @@
 #pragma once
 
 #include "csyncd/dns/tsig_key.h"
+#include "csyncd/dns/unbound.h"
 #include "csyncd/util/endpoint.h"
 #include "csyncd/util/error.h"
 #include "csyncd/util/log.h"
 #include "csyncd/util/tls_config.h"
-#include "policy/name.h"
-#include "policy/settings.h"
-#include "policy/verdict.h"
+#include "policy/model/name.h"
+#include "policy/model/settings.h"
+#include "policy/model/verdict.h"
 
 #define DEFAULT_CONFIG_PATH "/etc/csyncd/csyncd.conf"
 
@@ -49,9 +50,9 @@ struct parent_config {
     struct name zone;
     enum source_kind source;
     enum backend_kind backend;
-    int64_t refresh;    /* 1m: how often the daemon checks the source */
-    int64_t timeout;    /* 10s: for one message or request to the parent */
-    int64_t max_shrink; /* 20: the percentage of delegations that one refresh may lose */
+    int64_t refresh;    /* how often the daemon checks the source */
+    int64_t timeout;    /* for one message or request to the parent */
+    int64_t max_shrink; /* the percentage of delegations that one refresh may lose */
     struct endpoints primaries;
     struct tsig_key *tsig_key;
     char *zone_file;
@@ -65,31 +66,26 @@ struct parent_config {
     struct policy_settings policy; /* the policy section, and what it needs of the scan section */
 };
 
-struct resolver_config {
-    struct endpoints forward; /* empty for the system's resolvers */
-    char *trust_anchor_file;  /* NULL for none */
-};
-
 struct scan_config {
-    int64_t interval;                   /* 1d */
-    int64_t timeout;                    /* 5s */
-    int64_t retry;                      /* 5m: the first wait after a deferred or failed poll */
-    int64_t port;                       /* 53 */
-    int64_t threads;                    /* 0: one for each available CPU */
-    int64_t max_rate_per_server;        /* 200; 0 for no limit */
-    int64_t max_connections_per_server; /* 4 */
-    int64_t max_in_flight;              /* 2048: children polled at once */
-    struct policy_settings policy;      /* this section's settings, with the policy defaults */
+    int64_t interval;
+    int64_t timeout;
+    int64_t retry; /* the first wait after a deferred or failed poll */
+    int64_t port;
+    int64_t threads;             /* 0: one for each available CPU */
+    int64_t max_rate_per_server; /* 0 for no limit */
+    int64_t max_connections_per_server;
+    int64_t max_in_flight;         /* children polled at once */
+    struct policy_settings policy; /* this section's settings, with the policy defaults */
 };
 
 /* Triggers a minute, which may all come at once; 0 for no limit. */
 struct trigger_rates {
-    int64_t per_source; /* 300 */
-    int64_t per_child;  /* 20 */
+    int64_t per_source;
+    int64_t per_child;
 };
 
 struct http_config {
-    struct endpoints listen; /* 127.0.0.1:8053; empty for off */
+    struct endpoints listen; /* empty for off */
     char *tls_cert_file;
     char *tls_key_file;
     char *public_url; /* without a path or a last slash */
@@ -98,11 +94,11 @@ struct http_config {
     bool trigger_needs_token;
     struct prefixes trusted_proxies;
     struct trigger_rates rates;
-    int64_t max_connections;            /* 256 */
-    int64_t max_connections_per_source; /* 96; 0 for no limit */
-    int64_t request_timeout;            /* 10s */
-    int64_t session_lifetime;           /* 12h */
-    int64_t link_lifetime;              /* 3d */
+    int64_t max_connections;
+    int64_t max_connections_per_source; /* 0 for no limit */
+    int64_t request_timeout;
+    int64_t session_lifetime;
+    int64_t link_lifetime;
 };
 
 struct notify_config {
@@ -110,7 +106,7 @@ struct notify_config {
     struct name target;      /* for the DSYNC record; of size 0 if it is not set */
     int64_t public_port;     /* likewise; 0 for that of the first listener */
     struct trigger_rates rates;
-    int64_t timeout; /* 5s: for one message over TCP */
+    int64_t timeout; /* for one message over TCP */
 };
 
 struct webhook_config {
@@ -118,19 +114,19 @@ struct webhook_config {
     char *url;
     char *secret; /* the contents of secret-file */
     struct tls_config tls;
-    struct strings outcomes; /* applied, pending and refused */
-    struct names children;   /* those at or below these names; empty for all */
-    int64_t timeout;         /* 10s */
-    int64_t retry;           /* 10s: the first wait after a failed delivery */
-    int64_t give_up_after;   /* 7d; 0 for never */
+    struct strings outcomes;
+    struct names children; /* those at or below these names; empty for all */
+    int64_t timeout;
+    int64_t retry;         /* the first wait after a failed delivery */
+    int64_t give_up_after; /* 0 for never */
 };
 
 struct config {
     char *path; /* NULL for config_defaults() */
     char *database;
-    enum log_level log_level; /* log { level = "info" } */
-    bool log_json;            /* log { format = "text" } */
-    int64_t audit_keep;       /* audit { keep = "0s" }: 0 keeps entries for ever */
+    enum log_level log_level;
+    bool log_json;
+    int64_t audit_keep; /* 0 keeps entries for ever */
     struct resolver_config resolver;
     struct scan_config scan;
     struct http_config http;
@@ -144,17 +140,6 @@ enum config_secrets {
     /* For commands that only use the database: key, password and certificate files stay unread. */
     CONFIG_WITHOUT_SECRETS,
 };
-
-/* NULL on failure, with file, line and cause. A file without a parent is valid. */
-struct config *config_load(const char *path, enum config_secrets secrets, struct error *error);
-
-/* Likewise from an open file, which stays the caller's. */
-struct config *config_read(struct textfile *file, enum config_secrets secrets, struct error *error);
-
-/* Every setting at its default, and no parent. */
-struct config *config_defaults(void);
-
-void config_free(struct config *config);
 
 /* The deepest parent that lies above `child`, or NULL. */
 const struct parent_config *config_parent_of(const struct config *config, const struct name *child);

@@ -1,5 +1,5 @@
-/* Every setting, and the checks that concern several together. Keep docs/configuration.md in step.
- */
+/* Every setting, and the checks that concern several together. A test holds
+ * docs/configuration.md against these tables. */
 #include <string.h>
 
 #include "csyncd/config/setting.h"

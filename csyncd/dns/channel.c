@@ -1,5 +1,5 @@
 /* Channels: rounds of questions, and the delivery of their ends. */
-#include "csyncd/dns/pool.h"
+#include "csyncd/dns/pool_parts.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/runner.h"
 
@@ -28,7 +28,7 @@ void replies_free(struct replies *replies)
 void channel_dequeue(struct channel *channel)
 {
     if (channel->queue != NULL) {
-        TAILQ_REMOVE(channel->queue, channel, queue_link);
+        TAILQ_REMOVE(channel->queue, channel, queue_node);
         channel->queue = NULL;
     }
 }
@@ -40,15 +40,15 @@ void channel_enqueue(struct channel *channel, struct channels *queue)
     channel->rank = clock_steady_ms() - (channel->terms.urgent ? URGENT_LEAD_MS : 0);
     struct channel *later = channel->terms.urgent ? TAILQ_FIRST(queue) : NULL;
     while (later != NULL && later->rank <= channel->rank) {
-        later = TAILQ_NEXT(later, queue_link);
+        later = TAILQ_NEXT(later, queue_node);
     }
     if (channel->terms.nested) {
         /* Those before it may be waiting for the connection that its owner holds. */
-        TAILQ_INSERT_HEAD(queue, channel, queue_link);
+        TAILQ_INSERT_HEAD(queue, channel, queue_node);
     } else if (later != NULL) {
-        TAILQ_INSERT_BEFORE(later, channel, queue_link);
+        TAILQ_INSERT_BEFORE(later, channel, queue_node);
     } else {
-        TAILQ_INSERT_TAIL(queue, channel, queue_link);
+        TAILQ_INSERT_TAIL(queue, channel, queue_node);
     }
 }
 
@@ -217,7 +217,7 @@ void pool_abort(struct pool *pool)
 {
     pool->aborted = true;
     struct peer *peer = NULL;
-    TAILQ_FOREACH (peer, &pool->all_peers, link) {
+    TAILQ_FOREACH (peer, &pool->all_peers, node) {
         while (!TAILQ_EMPTY(&peer->connections)) {
             connection_close(TAILQ_FIRST(&peer->connections), CHANNEL_ABORTED,
                              "csyncd is stopping");

@@ -7,7 +7,7 @@
 #include <openssl/rand.h>
 #include <unistd.h>
 
-#include "csyncd/dns/pool.h"
+#include "csyncd/dns/pool_parts.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/runner.h"
 
@@ -43,9 +43,9 @@ static void set_idle(struct connection *connection, bool idle)
 {
     struct pool *pool = connection->peer->pool;
     if (idle && !connection->is_idle) {
-        TAILQ_INSERT_TAIL(&pool->idle, connection, idle_link);
+        TAILQ_INSERT_TAIL(&pool->idle, connection, idle_node);
     } else if (!idle && connection->is_idle) {
-        TAILQ_REMOVE(&pool->idle, connection, idle_link);
+        TAILQ_REMOVE(&pool->idle, connection, idle_node);
     }
     connection->is_idle = idle;
 }
@@ -53,7 +53,7 @@ static void set_idle(struct connection *connection, bool idle)
 void connection_bind(struct connection *connection, struct channel *channel)
 {
     channel->connection = connection;
-    TAILQ_INSERT_TAIL(&connection->channels, channel, connection_link);
+    TAILQ_INSERT_TAIL(&connection->channels, channel, connection_node);
     connection->channel_count++;
     connection->channels_ever++;
     set_idle(connection, false);
@@ -63,11 +63,11 @@ void connection_release(struct connection *connection, struct channel *channel)
 {
     if (channel->sent > channel->answered) {
         struct query *query = NULL;
-        TAILQ_FOREACH (query, &connection->queries, link) {
+        TAILQ_FOREACH (query, &connection->queries, node) {
             query->channel = query->channel == channel ? NULL : query->channel;
         }
     }
-    TAILQ_REMOVE(&connection->channels, channel, connection_link);
+    TAILQ_REMOVE(&connection->channels, channel, connection_node);
     channel->connection = NULL;
     if (--connection->channel_count == 0) {
         set_idle(connection, true);
@@ -82,12 +82,12 @@ void connection_close(struct connection *connection, enum channel_status status,
         channel_fail(TAILQ_FIRST(&connection->channels), status, cause);
     }
     for (struct query *query = TAILQ_FIRST(&connection->queries), *next; query; query = next) {
-        next = TAILQ_NEXT(query, link);
+        next = TAILQ_NEXT(query, node);
         free(query);
     }
     struct peer *peer = connection->peer;
     set_idle(connection, false);
-    TAILQ_REMOVE(&peer->connections, connection, link);
+    TAILQ_REMOVE(&peer->connections, connection, node);
     peer->connection_count--;
     peer->pool->connection_count--;
     peer_wake(peer);
@@ -115,7 +115,7 @@ void connection_send(struct connection *connection, struct channel *channel)
     if (TAILQ_EMPTY(&connection->queries)) {
         timer_set_ms(connection->timer, timeout);
     }
-    TAILQ_INSERT_TAIL(&connection->queries, query, link);
+    TAILQ_INSERT_TAIL(&connection->queries, query, node);
     connection->retired |= ++connection->sent >= MAX_QUERIES_PER_CONNECTION;
 
     uint8_t wire[LENGTH_SIZE + MAX_QUERY_SIZE];
@@ -129,14 +129,14 @@ static void take_reply(struct connection *connection, struct buffer reply)
 {
     struct query *query = reply.size >= LENGTH_SIZE ? TAILQ_FIRST(&connection->queries) : NULL;
     while (query != NULL && query->id != read_u16(reply.data)) {
-        query = TAILQ_NEXT(query, link);
+        query = TAILQ_NEXT(query, node);
     }
     if (query == NULL) {
         connection->strays++;
         buffer_free(&reply);
         return;
     }
-    TAILQ_REMOVE(&connection->queries, query, link);
+    TAILQ_REMOVE(&connection->queries, query, node);
     struct peer *peer = connection->peer;
     peer->mute_connections = peer->mute_channels = 0;
     peer->dead_until = 0;
@@ -176,7 +176,7 @@ static void fail_to_connect(struct connection *connection, int cause)
     struct peer *peer = connection->peer;
     int64_t working = 0;
     struct connection *other = NULL;
-    TAILQ_FOREACH (other, &peer->connections, link) {
+    TAILQ_FOREACH (other, &peer->connections, node) {
         working += other->answers > 0;
     }
     if (working == 0 || working >= peer->connection_limit) {
@@ -210,7 +210,7 @@ static void on_event(struct bufferevent *stream, short events, void *context)
 static void close_mute_connections(struct peer *peer)
 {
     for (struct connection *each = TAILQ_FIRST(&peer->connections), *next; each; each = next) {
-        next = TAILQ_NEXT(each, link);
+        next = TAILQ_NEXT(each, node);
         if (each->answers == 0) {
             connection_close(each, CHANNEL_SILENT, NO_ANSWER);
         }
@@ -254,7 +254,7 @@ static void on_timer(evutil_socket_t fd, short events, void *context)
         time_out_mute(connection);
     } else {
         connection->retired = true;
-        TAILQ_REMOVE(&connection->queries, first, link);
+        TAILQ_REMOVE(&connection->queries, first, node);
         if (first->channel != NULL) {
             channel_fail(first->channel, connection->exclusive ? CHANNEL_SILENT : CHANNEL_BROKEN,
                          NO_ANSWER);
@@ -313,7 +313,7 @@ struct connection *connection_open(struct peer *peer, bool exclusive)
     bufferevent_setcb(connection->stream, on_readable, NULL, on_event, connection);
     bufferevent_enable(connection->stream, EV_READ);
     bufferevent_socket_connect(connection->stream, NULL, 0);
-    TAILQ_INSERT_TAIL(&peer->connections, connection, link);
+    TAILQ_INSERT_TAIL(&peer->connections, connection, node);
     peer->connection_count++;
     pool->connection_count++;
     return connection;

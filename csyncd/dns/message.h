@@ -6,7 +6,7 @@
 #pragma once
 
 #include "csyncd/util/error.h"
-#include "policy/record.h"
+#include "policy/model/record.h"
 
 #define HEADER_SIZE 12
 #define MAX_MESSAGE_SIZE 65535

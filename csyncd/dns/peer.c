@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "csyncd/dns/pool.h"
+#include "csyncd/dns/pool_parts.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/log.h"
 #include "csyncd/util/runner.h"
@@ -43,14 +43,14 @@ struct peer *peer_get(struct pool *pool, const struct endpoint *endpoint)
     TAILQ_INIT(&peer->unbound);
     TAILQ_INIT(&peer->connections);
     map_add(&pool->peers, &peer->key, &peer->endpoint, sizeof(key));
-    TAILQ_INSERT_TAIL(&pool->all_peers, peer, link);
+    TAILQ_INSERT_TAIL(&pool->all_peers, peer, node);
     return peer;
 }
 
 void peer_free(struct peer *peer)
 {
     map_remove(&peer->pool->peers, &peer->key);
-    TAILQ_REMOVE(&peer->pool->all_peers, peer, link);
+    TAILQ_REMOVE(&peer->pool->all_peers, peer, node);
     event_free(peer->timer);
     free(peer);
 }
@@ -74,7 +74,7 @@ static struct connection *least_used(const struct peer *peer, bool urgent, unsig
 {
     struct connection *best = NULL;
     struct connection *connection = NULL;
-    TAILQ_FOREACH (connection, &peer->connections, link) {
+    TAILQ_FOREACH (connection, &peer->connections, node) {
         if (!connection->exclusive && !connection->retired && connection->urgent == urgent) {
             ++*shared_count;
             if (best == NULL || connection->channel_count < best->channel_count) {
@@ -90,9 +90,9 @@ static struct connection *least_used(const struct peer *peer, bool urgent, unsig
 static bool is_stuck(const struct pool *pool)
 {
     const struct peer *peer = NULL;
-    TAILQ_FOREACH (peer, &pool->all_peers, link) {
+    TAILQ_FOREACH (peer, &pool->all_peers, node) {
         const struct connection *connection = NULL;
-        TAILQ_FOREACH (connection, &peer->connections, link) {
+        TAILQ_FOREACH (connection, &peer->connections, node) {
             if (!TAILQ_EMPTY(&connection->queries) || !TAILQ_EMPTY(&peer->ready)) {
                 return false;
             }
@@ -160,7 +160,7 @@ static void expire_nested(struct peer *peer, int64_t now)
 {
     int64_t patience = NESTED_PATIENCE_TIMEOUTS * peer->pool->limits.timeout;
     for (struct channel *channel = TAILQ_FIRST(&peer->unbound), *next; channel; channel = next) {
-        next = TAILQ_NEXT(channel, queue_link);
+        next = TAILQ_NEXT(channel, queue_node);
         if (channel->terms.nested && now - channel->rank > patience) {
             channel_fail(channel, CHANNEL_SILENT, "all connections to it stayed busy");
         }

@@ -1,133 +1,85 @@
-/* What channel.c, peer.c and connection.c share. Nothing else includes this. */
+/* Asynchronous DNS over TCP to children's servers (RFC 7766).
+ *
+ * A channel carries one exchange, round by round, and stays on one connection. A pool keeps the
+ * connections, the rate limit and the memory of dead addresses. One thread owns a pool and its
+ * channels, and each address belongs to one pool, so the limits hold across threads. */
 #pragma once
 
-#include <sys/queue.h>
+#include <event2/event.h>
+#include <stdatomic.h>
 
-#include "csyncd/dns/channel.h"
-#include "csyncd/util/map.h"
+#include "csyncd/dns/message.h"
+#include "csyncd/util/endpoint.h"
 
-/* A refusal costs no time, so it is not remembered for long. */
-#define REFUSED_MEMORY_MS 1000
+struct pool;
+struct channel;
 
-TAILQ_HEAD(channels, channel);
-TAILQ_HEAD(connections, connection);
-
-struct pool {
-    struct event_base *base;
-    struct pool_limits limits;
-    struct map peers;
-    TAILQ_HEAD(, peer) all_peers;
-    struct channels finished; /* rounds whose owners are yet to be told */
-    atomic_size_t backlog;    /* their number */
-    struct event *delivery;
-    struct connections idle; /* the longest idle first */
-    int64_t connection_count;
-    size_t urgent_channels;
-    bool aborted;
+struct pool_limits {
+    int64_t timeout; /* ms for one query */
+    int64_t rate;    /* queries a second to one address; 0 for no limit */
+    int64_t connections_per_server;
+    int64_t connections; /* in all */
 };
 
-/* One address and port. */
-struct peer {
-    struct map_key key;
-    TAILQ_ENTRY(peer) link;
-    struct pool *pool;
-    struct endpoint endpoint;
-    size_t channel_count;
-    struct channels ready;   /* they have a connection and something to send */
-    struct channels unbound; /* they need a connection first */
-    struct connections connections;
-    int64_t connection_count;
-    int64_t connection_limit;
-    struct event *timer;
-    int64_t next_send_us; /* of the rate limit */
-
-    /* Since its last answer, so many connections with so many channels timed out without one. */
-    unsigned mute_connections;
-    unsigned mute_channels;
-    int64_t dead_at;
-    int64_t dead_until;
-    const char *dead_cause;
+enum channel_mode {
+    CHANNEL_SHARED,    /* pipelined, on a connection that other channels use too */
+    CHANNEL_EXCLUSIVE, /* one query at a time, on a fresh connection of its own */
+    CHANNEL_PER_QUERY, /* a fresh connection for each query */
 };
 
-struct query {
-    TAILQ_ENTRY(query) link;
-    struct channel *channel; /* NULL once nobody waits for the reply */
-    size_t index;
-    uint16_t id;
-    int64_t deadline;
+struct channel_terms {
+    struct endpoint server;
+    enum channel_mode mode;
+    bool urgent;
+    /* An urgent channel believes only what was learnt of a dead server since this steady time. */
+    int64_t since;
+    int64_t time_left;           /* ms of waiting for the server; our own queues do not count */
+    _Atomic int64_t *bytes_left; /* shared by all channels of one child */
+    /* Its owner holds another connection meanwhile, so it must not wait for ever for this one. */
+    bool nested;
 };
 
-struct connection {
-    TAILQ_ENTRY(connection) link;
-    TAILQ_ENTRY(connection) idle_link;
-    struct peer *peer;
-    struct bufferevent *stream;
-    struct event *timer;
-    struct channels channels;
-    TAILQ_HEAD(, query) queries; /* in the order sent, so the first is due first */
-    unsigned channel_count;
-    unsigned channels_ever;
-    unsigned sent;
-    unsigned answers;
-    unsigned strays;
-    uint16_t next_id;
-    bool connected;
-    bool exclusive;
-    bool urgent;  /* it was opened for an urgent channel */
-    bool retired; /* it takes no new channels */
-    bool is_idle;
+enum channel_status {
+    CHANNEL_ANSWERED,
+    CHANNEL_BROKEN,           /* worth another try, on a connection of its own */
+    CHANNEL_CLOSED_AFTER_ONE, /* the server closed an exclusive connection after one answer */
+    CHANNEL_SILENT,
+    CHANNEL_OVER_LIMIT,
+    CHANNEL_ABORTED,
 };
 
-struct channel {
-    struct channel_terms terms;
-    struct peer *peer;
-    struct connection *connection;
-    TAILQ_ENTRY(channel) connection_link;
-    struct channels *queue; /* the one it waits in, if any */
-    TAILQ_ENTRY(channel) queue_link;
-    int64_t rank;
-
-    /* The round. */
-    const struct question *questions;
-    struct replies replies;
-    size_t sent;
-    size_t answered;
-    int64_t waiting_since;
-    bool in_round;
-    channel_done *done;
-    void *context;
-
-    enum channel_status failure; /* CHANNEL_ANSWERED while there is none */
-    enum channel_status round_status;
-    const char *cause;
+/* Replies in the order of the questions. They match by ID; the rest is for the caller to check. */
+struct replies {
+    struct buffer *items;
+    size_t count;
 };
 
-/* channel.c */
-void channel_enqueue(struct channel *channel, struct channels *queue);
-void channel_dequeue(struct channel *channel);
-void channel_take_reply(struct channel *channel, size_t index, struct buffer reply);
+/* Comes from the event loop, never from within a call. On CHANNEL_ANSWERED the function owns the
+ * replies. After any other status there are none, and the channel is only good for closing. */
+typedef void channel_done(void *context, enum channel_status status, struct replies replies);
 
-/* Ends its round, or its next one. It leaves the connection to the caller. */
-void channel_fail(struct channel *channel, enum channel_status status, const char *cause);
+struct pool *pool_new(struct event_base *base, const struct pool_limits *limits);
 
-/* peer.c */
-struct peer *peer_get(struct pool *pool, const struct endpoint *endpoint);
-void peer_free(struct peer *peer);
+/* The rounds that have ended and await their owners. Any thread may ask. */
+size_t pool_backlog(const struct pool *pool);
 
-/* Has the peer send what it may, from the event loop. */
-void peer_wake(struct peer *peer);
+/* Ends every round, now and later, with CHANNEL_ABORTED. */
+void pool_abort(struct pool *pool);
 
-/* Fails all that waits for the peer, and for a while all that comes. */
-void peer_declare_dead(struct peer *peer, int64_t duration, const char *cause);
+/* All its channels must be closed. */
+void pool_free(struct pool *pool);
 
-/* connection.c. NULL with errno set if no connection could be started. */
-struct connection *connection_open(struct peer *peer, bool exclusive);
-const char *connection_failure(int cause);
-void connection_bind(struct connection *connection, struct channel *channel);
-void connection_send(struct connection *connection, struct channel *channel);
+struct channel *channel_open(struct pool *pool, const struct channel_terms *terms);
 
-/* The connection is closed later, from the event loop, if nothing needs it. */
-void connection_release(struct connection *connection, struct channel *channel);
+/* Starts a round. The questions must last until it is done. */
+void channel_ask(struct channel *channel, const struct question *questions, size_t count,
+                 channel_done *done, void *context);
 
-/* Fails its channels and frees it. */
-void connection_close(struct connection *connection, enum channel_status status, const char *cause);
+/* Why the last round failed, as a phrase with a static lifetime. */
+const char *channel_cause(const struct channel *channel);
+int64_t channel_time_left(const struct channel *channel);
+
+/* Only between rounds. */
+void channel_close(struct channel *channel);
+
+void replies_free(struct replies *replies);

@@ -6,10 +6,10 @@
 #include <sys/queue.h>
 #include <sys/socket.h>
 #include <unbound-event.h>
+#include <unbound.h>
 #include <unistd.h>
 
 #include "csyncd/dns/message.h"
-#include "csyncd/dns/unbound.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/log.h"
 #include "csyncd/util/map.h"
@@ -29,7 +29,7 @@
 
 struct entry {
     struct map_key key;
-    TAILQ_ENTRY(entry) link;
+    TAILQ_ENTRY(entry) node;
     struct resolver *resolver;
     struct host_lookup answer; /* its `next` leads to those who wait */
     int64_t lifetime;
@@ -41,7 +41,7 @@ struct entry {
 
 /* A question with libunbound. It outlives an entry that has timed out, as it cannot be recalled. */
 struct flight {
-    LIST_ENTRY(flight) link;
+    LIST_ENTRY(flight) node;
     struct resolver *resolver;
     struct entry *entry;
     struct question question;
@@ -83,7 +83,7 @@ static void copy_answer(struct host_lookup *to, const struct host_lookup *from)
 
 static void forget(struct resolver *resolver, struct entry *entry)
 {
-    TAILQ_REMOVE(&resolver->answered, entry, link);
+    TAILQ_REMOVE(&resolver->answered, entry, node);
     map_remove(&resolver->hosts, &entry->key);
     addresses_free(&entry->answer.addresses);
     free(entry);
@@ -116,7 +116,7 @@ static void finish(struct entry *entry)
 {
     struct resolver *resolver = entry->resolver;
     event_free(entry->timer);
-    TAILQ_REMOVE(&resolver->running, entry, link);
+    TAILQ_REMOVE(&resolver->running, entry, node);
     resolver->running_count--;
 
     pthread_mutex_lock(&resolver->lock);
@@ -127,7 +127,7 @@ static void finish(struct entry *entry)
     }
     entry->expires =
         clock_steady_ms() + (entry->lifetime > MIN_LIFETIME_MS ? entry->lifetime : MIN_LIFETIME_MS);
-    TAILQ_INSERT_TAIL(&resolver->answered, entry, link);
+    TAILQ_INSERT_TAIL(&resolver->answered, entry, node);
     pthread_mutex_unlock(&resolver->lock);
 }
 
@@ -166,7 +166,7 @@ static void on_answer(void *context, int rcode, void *wire, int size, int securi
     struct entry *entry = flight->entry;
     uint16_t type = flight->question.type;
     flight->resolver->reports -= type == TYPE_TXT;
-    LIST_REMOVE(flight, link);
+    LIST_REMOVE(flight, node);
     free(flight);
     if (entry == NULL) {
         return;
@@ -196,7 +196,7 @@ static void launch(void *context)
 {
     struct flight *flight = context;
     struct resolver *resolver = flight->resolver;
-    LIST_INSERT_HEAD(&resolver->flights, flight, link);
+    LIST_INSERT_HEAD(&resolver->flights, flight, node);
     if (resolver->aborted ||
         ub_resolve_event(resolver->context, NAME_TEXT(&flight->question.name),
                          flight->question.type, CLASS_IN, flight, on_answer, NULL) != 0) {
@@ -255,8 +255,8 @@ static void start_queued(struct resolver *resolver)
     while (!TAILQ_EMPTY(&resolver->queued) &&
            (resolver->running_count < resolver->max_running || resolver->aborted)) {
         struct entry *entry = TAILQ_FIRST(&resolver->queued);
-        TAILQ_REMOVE(&resolver->queued, entry, link);
-        TAILQ_INSERT_TAIL(&resolver->running, entry, link);
+        TAILQ_REMOVE(&resolver->queued, entry, node);
+        TAILQ_INSERT_TAIL(&resolver->running, entry, node);
         resolver->running_count++;
         entry->timer = mem_checked(evtimer_new(resolver->runner.base, on_timer, entry));
         ask(entry);
@@ -268,9 +268,9 @@ static void enqueue(void *context)
     struct entry *entry = context;
     struct resolver *resolver = entry->resolver;
     if (entry->answer.urgent) {
-        TAILQ_INSERT_HEAD(&resolver->queued, entry, link);
+        TAILQ_INSERT_HEAD(&resolver->queued, entry, node);
     } else {
-        TAILQ_INSERT_TAIL(&resolver->queued, entry, link);
+        TAILQ_INSERT_TAIL(&resolver->queued, entry, node);
     }
     start_queued(resolver);
 }
@@ -330,7 +330,7 @@ static void abort_all(void *context)
     struct resolver *resolver = context;
     resolver->aborted = true;
     struct entry *entry = NULL;
-    TAILQ_FOREACH (entry, &resolver->running, link) {
+    TAILQ_FOREACH (entry, &resolver->running, node) {
         timer_set_ms(entry->timer, 0);
     }
     start_queued(resolver);
@@ -370,7 +370,7 @@ void resolver_free(struct resolver *resolver)
     runner_stop(&resolver->runner);
     ub_ctx_delete(resolver->context);
     for (struct flight *flight = LIST_FIRST(&resolver->flights), *next; flight; flight = next) {
-        next = LIST_NEXT(flight, link);
+        next = LIST_NEXT(flight, node);
         free(flight);
     }
     for (struct entry *entry = NULL; (entry = map_any(&resolver->hosts)) != NULL;) {

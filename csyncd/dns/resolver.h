@@ -2,8 +2,9 @@
  * ask, and all who ask for one name share one look-up. */
 #pragma once
 
-#include "csyncd/config/config.h"
+#include "csyncd/dns/unbound.h"
 #include "csyncd/util/mailbox.h"
+#include "policy/model/name.h"
 
 struct resolver;
 

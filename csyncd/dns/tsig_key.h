@@ -2,7 +2,7 @@
 #pragma once
 
 #include "csyncd/util/textfile.h"
-#include "policy/name.h"
+#include "policy/model/name.h"
 
 #define MAX_TSIG_SECRET 512
 

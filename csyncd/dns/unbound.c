@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <unbound.h>
 
 static const char *const OPTIONS[][2] = {
     /* A parent may be a private reverse zone, which Unbound would otherwise answer itself. */

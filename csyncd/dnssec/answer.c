@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "csyncd/dnssec/denial.h"
-#include "csyncd/dnssec/keys.h"
+#include "csyncd/dnssec/keyring.h"
 #include "csyncd/dnssec/nsec.h"
 #include "csyncd/dnssec/nsec3.h"
 #include "csyncd/dnssec/signature.h"
@@ -14,10 +14,10 @@ static bool fail_answer(struct check *check, const char *what)
                       rcode_name(check->message->rcode), what);
 }
 
-static bool has_links(const struct check *check, uint16_t type)
+static bool has_denials(const struct check *check, uint16_t type)
 {
     FOR_EACH (set, &check->sets) {
-        if (denial_is_link(check, set, type)) {
+        if (denial_is_usable(check, set, type)) {
             return true;
         }
     }
@@ -34,10 +34,10 @@ static bool prove_set(struct check *check, struct rrset *set)
         return true;
     }
     check->validation->vacant = true;
-    if (has_links(check, TYPE_NSEC)) {
+    if (has_denials(check, TYPE_NSEC)) {
         return nsec_prove_expansion(check, set->labels);
     }
-    if (has_links(check, TYPE_NSEC3)) {
+    if (has_denials(check, TYPE_NSEC3)) {
         return nsec3_prove_expansion(check, set->labels);
     }
     return fail_answer(check, "comes from a wildcard, without an NSEC or NSEC3 record to prove "
@@ -107,8 +107,8 @@ static bool prove_denial(struct check *check)
     if (!is_no_referral(check)) {
         return false;
     }
-    bool plain = has_links(check, TYPE_NSEC);
-    if (!plain && !has_links(check, TYPE_NSEC3)) {
+    bool plain = has_denials(check, TYPE_NSEC);
+    if (!plain && !has_denials(check, TYPE_NSEC3)) {
         return fail_answer(check, "has neither the records nor an NSEC or NSEC3 record to prove "
                                   "their absence");
     }

@@ -1,6 +1,5 @@
 #include "csyncd/dnssec/check.h"
 
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -97,10 +96,7 @@ void check_end(struct check *check)
 bool check_fail(struct check *check, enum reason fault, const char *format, ...)
 {
     char cause[MAX_ERROR];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(cause, sizeof(cause), format, arguments);
-    va_end(arguments);
+    FORMAT_INTO(cause, format);
     check->validation->fault = fault;
     return error_set(&check->validation->cause, "%s", cause);
 }

@@ -9,7 +9,7 @@
 #include <string.h>
 
 #include "csyncd/util/log.h"
-#include "policy/digest.h"
+#include "policy/base/digest.h"
 
 #define MAX_RSA_EXPONENT_BITS 64
 #define MAX_POINT_SIZE 96

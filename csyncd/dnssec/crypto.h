@@ -4,7 +4,7 @@
 #include <openssl/types.h>
 #include <stdbool.h>
 
-#include "policy/buffer.h"
+#include "policy/base/buffer.h"
 
 #define MIN_RSA_BITS 1024
 #define MAX_RSA_BITS 4096

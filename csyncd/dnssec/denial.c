@@ -2,91 +2,91 @@
 
 #include <string.h>
 
-#include "csyncd/dnssec/keys.h"
+#include "csyncd/dnssec/keyring.h"
 #include "csyncd/dnssec/signature.h"
-#include "policy/bitmap.h"
+#include "policy/model/bitmap.h"
 
 #define TYPE_NXNAME 128
 
-static bool lists(const struct link *link, uint16_t type)
+static bool lists(const struct denial *denial, uint16_t type)
 {
-    return bitmap_has(link->bitmap, link->bitmap_size, type);
+    return bitmap_has(denial->bitmap, denial->bitmap_size, type);
 }
 
-static bool is_cut(const struct check *check, const struct link *link, const struct name *name)
+static bool is_cut(const struct check *check, const struct denial *denial, const struct name *name)
 {
-    return lists(link, TYPE_NS) &&
-           !(lists(link, TYPE_SOA) && name_equal(name, &check->keyring->zone));
+    return lists(denial, TYPE_NS) &&
+           !(lists(denial, TYPE_SOA) && name_equal(name, &check->keyring->zone));
 }
 
-bool denial_is_link(const struct check *check, const struct rrset *set, uint16_t type)
+bool denial_is_usable(const struct check *check, const struct rrset *set, uint16_t type)
 {
     return set->section == SECTION_AUTHORITY && set->type == type && set->records.count > 0 &&
            name_is_within(set->owner, &check->keyring->zone);
 }
 
-bool denial_verify(struct check *check, const struct link *link)
+bool denial_verify(struct check *check, const struct denial *denial)
 {
-    if (!signature_verify(check, link->set) || !check_is_single(check, link->set)) {
+    if (!signature_verify(check, denial->set) || !check_is_single(check, denial->set)) {
         return false;
     }
-    const char *fault = bitmap_fault(link->bitmap, link->bitmap_size);
+    const char *fault = bitmap_fault(denial->bitmap, denial->bitmap_size);
     return fault == NULL || check_fail(check, REASON_MALFORMED, "%s has a broken type bitmap: %s",
-                                       SET_TEXT(link->set), fault);
+                                       SET_TEXT(denial->set), fault);
 }
 
-/* Why the link cannot deny the question's type, or NULL (RFC 6840 §4.1, §4.3, §4.4). */
-static const char *objection(const struct check *check, const struct link *link,
+/* Why the denial cannot deny the question's type, or NULL (RFC 6840 §4.1, §4.3, §4.4). */
+static const char *objection(const struct check *check, const struct denial *denial,
                              const struct name *name)
 {
     uint16_t type = check->question->type;
-    if (lists(link, type)) {
+    if (lists(denial, type)) {
         return "lists that type";
     }
-    if (lists(link, TYPE_CNAME)) {
+    if (lists(denial, TYPE_CNAME)) {
         return "says that the name is a CNAME";
     }
-    if (type == TYPE_DS && lists(link, TYPE_SOA)) {
+    if (type == TYPE_DS && lists(denial, TYPE_SOA)) {
         return "is from the child's side of the delegation";
     }
-    if (is_cut(check, link, name) &&
+    if (is_cut(check, denial, name) &&
         (type != TYPE_DS || !name_equal(name, &check->question->name))) {
         return "is from the parent's side of a delegation";
     }
     return NULL;
 }
 
-bool denial_of_type(struct check *check, const struct link *link, const struct name *name)
+bool denial_of_type(struct check *check, const struct denial *denial, const struct name *name)
 {
-    if (!denial_verify(check, link)) {
+    if (!denial_verify(check, denial)) {
         return false;
     }
-    const char *why = objection(check, link, name);
+    const char *why = objection(check, denial, name);
     if (why != NULL) {
         return check_fail(check, REASON_BOGUS, "%s %s is denied, but the %s record for %s %s",
                           NAME_TEXT(&check->question->name), TYPE_TEXT(check->question->type),
-                          TYPE_TEXT(link->set->type), NAME_TEXT(name), why);
+                          TYPE_TEXT(denial->set->type), NAME_TEXT(name), why);
     }
     struct validation *validation = check->validation;
-    validation->unsigned_cut = is_cut(check, link, name);
-    check->compact_denial = lists(link, TYPE_NXNAME) && !validation->unsigned_cut;
+    validation->unsigned_cut = is_cut(check, denial, name);
+    check->compact_denial = lists(denial, TYPE_NXNAME) && !validation->unsigned_cut;
     validation->kind = check->compact_denial ? ANSWER_NO_NAME : ANSWER_NO_DATA;
-    validation->vacant = check->compact_denial || link->bitmap_size == 0 ||
+    validation->vacant = check->compact_denial || denial->bitmap_size == 0 ||
                          !name_equal(name, &check->question->name);
     return true;
 }
 
-bool denial_reaches_below(struct check *check, const struct link *link, const struct name *name)
+bool denial_reaches_below(struct check *check, const struct denial *denial, const struct name *name)
 {
-    if (!denial_verify(check, link)) {
+    if (!denial_verify(check, denial)) {
         return false;
     }
-    bool cut = is_cut(check, link, name);
-    if (cut || lists(link, TYPE_DNAME)) {
+    bool cut = is_cut(check, denial, name);
+    if (cut || lists(denial, TYPE_DNAME)) {
         return check_fail(check, REASON_BOGUS,
                           "the %s record for %s shows a %s there, so it proves nothing about %s",
-                          TYPE_TEXT(link->set->type), NAME_TEXT(name), cut ? "delegation" : "DNAME",
-                          NAME_TEXT(&check->question->name));
+                          TYPE_TEXT(denial->set->type), NAME_TEXT(name),
+                          cut ? "delegation" : "DNAME", NAME_TEXT(&check->question->name));
     }
     return true;
 }

@@ -3,27 +3,28 @@
 
 #include "csyncd/dnssec/check.h"
 
-/* One NSEC or NSEC3 record: a link of the zone's chain. */
-struct link {
+/* One NSEC or NSEC3 record. */
+struct denial {
     struct rrset *set;
     const uint8_t *bitmap;
     size_t bitmap_size;
 };
 
-/* Whether the set could be a link of this type in the zone's chain. */
-bool denial_is_link(const struct check *check, const struct rrset *set, uint16_t type);
+/* Whether the set could belong to the zone's chain of this type. */
+bool denial_is_usable(const struct check *check, const struct rrset *set, uint16_t type);
 
-/* A link counts for nothing until this has passed. The functions below call it themselves. */
-bool denial_verify(struct check *check, const struct link *link);
+/* A denial counts for nothing until this has passed. The functions below call it themselves. */
+bool denial_verify(struct check *check, const struct denial *denial);
 
-/* Concludes the check from the link that belongs to `name`, which is the question's name or the
+/* Concludes the check from the denial that belongs to `name`, which is the question's name or the
  * wildcard that stands for it. */
-bool denial_of_type(struct check *check, const struct link *link, const struct name *name);
+bool denial_of_type(struct check *check, const struct denial *denial, const struct name *name);
 
-/* Whether the zone speaks for the names below `name`, to which the link belongs. */
-bool denial_reaches_below(struct check *check, const struct link *link, const struct name *name);
+/* Whether the zone speaks for the names below `name`, to which the denial belongs. */
+bool denial_reaches_below(struct check *check, const struct denial *denial,
+                          const struct name *name);
 
-/* Fails the check for want of a link that shows that `name` does not exist. */
+/* Fails the check for want of a denial that shows that `name` does not exist. */
 bool denial_missing(struct check *check, uint16_t type, const struct name *name);
 
 /* The wildcard below an ancestor of the question's name. */

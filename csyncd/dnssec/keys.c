@@ -1,9 +1,8 @@
 /* From the parent's DS set to a trusted DNSKEY set (RFC 4035 §5.2). */
-#include "csyncd/dnssec/keys.h"
-
 #include <ldns/ldns.h>
 #include <string.h>
 
+#include "csyncd/dnssec/keyring.h"
 #include "csyncd/dnssec/signature.h"
 
 /* DS and DNSKEY data both have four bytes before the digest or key. */

@@ -1,10 +1,10 @@
 #include "csyncd/dnssec/nsec.h"
 
 #include "csyncd/dnssec/denial.h"
-#include "csyncd/dnssec/keys.h"
+#include "csyncd/dnssec/keyring.h"
 
 struct nsec {
-    struct link link;
+    struct denial denial;
     struct name next;
 };
 
@@ -19,13 +19,14 @@ static void nsec_read(struct nsec *nsec, struct rrset *set)
 {
     const struct rr *rr = set->records.items[0];
     name_from_wire(&nsec->next, rr->data, rr->size);
-    nsec->link = (struct link){set, rr->data + nsec->next.size, (size_t)rr->size - nsec->next.size};
+    nsec->denial =
+        (struct denial){set, rr->data + nsec->next.size, (size_t)rr->size - nsec->next.size};
 }
 
 /* The last record of the chain points back at the apex. */
 static bool covers(const struct nsec *nsec, const struct name *name, const struct name *zone)
 {
-    return name_compare(nsec->link.set->owner, name) < 0 && name_is_within(&nsec->next, zone) &&
+    return name_compare(nsec->denial.set->owner, name) < 0 && name_is_within(&nsec->next, zone) &&
            (name_compare(name, &nsec->next) < 0 || name_equal(&nsec->next, zone));
 }
 
@@ -33,13 +34,13 @@ static bool covers(const struct nsec *nsec, const struct name *name, const struc
 static enum relation locate(struct check *check, const struct name *name, struct nsec *nsec)
 {
     FOR_EACH (set, &check->sets) {
-        if (denial_is_link(check, set, TYPE_NSEC) && name_equal(set->owner, name)) {
+        if (denial_is_usable(check, set, TYPE_NSEC) && name_equal(set->owner, name)) {
             nsec_read(nsec, set);
-            return denial_verify(check, &nsec->link) ? MATCHED : UNPROVEN;
+            return denial_verify(check, &nsec->denial) ? MATCHED : UNPROVEN;
         }
     }
     FOR_EACH (set, &check->sets) {
-        if (!denial_is_link(check, set, TYPE_NSEC)) {
+        if (!denial_is_usable(check, set, TYPE_NSEC)) {
             continue;
         }
         nsec_read(nsec, set);
@@ -47,8 +48,8 @@ static enum relation locate(struct check *check, const struct name *name, struct
             continue;
         }
         bool valid = name_is_below(name, set->owner)
-                         ? denial_reaches_below(check, &nsec->link, set->owner)
-                         : denial_verify(check, &nsec->link);
+                         ? denial_reaches_below(check, &nsec->denial, set->owner)
+                         : denial_verify(check, &nsec->denial);
         return !valid ? UNPROVEN : name_is_below(&nsec->next, name) ? EMPTY_NAME : COVERED;
     }
     denial_missing(check, TYPE_NSEC, name);
@@ -62,7 +63,7 @@ static struct name closest_encloser(const struct nsec *nsec, const struct name *
     struct name encloser;
     do {
         encloser = name_suffix(name, --labels);
-    } while (!name_is_within(nsec->link.set->owner, &encloser) &&
+    } while (!name_is_within(nsec->denial.set->owner, &encloser) &&
              !name_is_within(&nsec->next, &encloser));
     return encloser;
 }
@@ -78,7 +79,7 @@ bool nsec_prove_denial(struct check *check)
         relation = locate(check, &name, &nsec);
     }
     if (relation == MATCHED) {
-        return denial_of_type(check, &nsec.link, &name);
+        return denial_of_type(check, &nsec.denial, &name);
     }
     check->validation->kind = relation == COVERED ? ANSWER_NO_NAME : ANSWER_NO_DATA;
     check->validation->vacant = true;
@@ -97,5 +98,5 @@ bool nsec_prove_expansion(struct check *check, unsigned labels)
     return name_labels(&encloser) == labels ||
            check_fail(check, REASON_BOGUS,
                       "%s %s is answered from a wildcard, but %s shows that another name applies",
-                      NAME_TEXT(name), TYPE_TEXT(check->question->type), SET_TEXT(nsec.link.set));
+                      NAME_TEXT(name), TYPE_TEXT(check->question->type), SET_TEXT(nsec.denial.set));
 }

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "csyncd/dnssec/denial.h"
-#include "csyncd/dnssec/keys.h"
+#include "csyncd/dnssec/keyring.h"
 
 #define ALGORITHM_SHA1 1
 #define FLAG_OPT_OUT 1
@@ -12,7 +12,7 @@
 #define HASH_LABEL_SIZE 32
 
 struct nsec3 {
-    struct link link;
+    struct denial denial;
     bool opt_out;
     uint16_t iterations;
     uint8_t salt_size;
@@ -45,7 +45,7 @@ static bool nsec3_read(struct nsec3 *nsec3, struct rrset *set, const struct name
     }
     const uint8_t *bitmap = next + 1 + SHA1_SIZE;
     *nsec3 = (struct nsec3){
-        .link = {set, bitmap, (size_t)(rr->data + rr->size - bitmap)},
+        .denial = {set, bitmap, (size_t)(rr->data + rr->size - bitmap)},
         .opt_out = rr->data[1] == FLAG_OPT_OUT,
         .iterations = read_u16(rr->data + 2),
         .salt_size = rr->data[SALT_OFFSET - 1],
@@ -69,7 +69,7 @@ static bool chain_read(struct check *check, struct chain *chain)
 {
     FOR_EACH (set, &check->sets) {
         struct nsec3 nsec3;
-        if (!denial_is_link(check, set, TYPE_NSEC3) ||
+        if (!denial_is_usable(check, set, TYPE_NSEC3) ||
             !nsec3_read(&nsec3, set, &check->keyring->zone)) {
             continue;
         }
@@ -90,9 +90,9 @@ static bool chain_read(struct check *check, struct chain *chain)
     }
     /* The count is believed only once it is known to be the zone's own (RFC 9276 §3.2). */
     return first->iterations <= MAX_NSEC3_ITERATIONS ||
-           (denial_verify(check, &first->link) &&
+           (denial_verify(check, &first->denial) &&
             check_fail(check, REASON_INSECURE, "%s uses %u iterations, and the most allowed is %d",
-                       SET_TEXT(first->link.set), first->iterations, MAX_NSEC3_ITERATIONS));
+                       SET_TEXT(first->denial.set), first->iterations, MAX_NSEC3_ITERATIONS));
 }
 
 static bool covers(const struct nsec3 *nsec3, const uint8_t *hash)
@@ -149,7 +149,7 @@ static bool prove_next_closer(struct check *check, const struct nsec3 *cover,
     if (cover == NULL) {
         return denial_missing(check, TYPE_NSEC3, name);
     }
-    return denial_verify(check, &cover->link) &&
+    return denial_verify(check, &cover->denial) &&
            (!cover->opt_out ||
             check_fail(check, REASON_INSECURE,
                        "%s lies in an NSEC3 opt-out span, where an unsigned delegation may hide",
@@ -170,7 +170,7 @@ static bool prove_encloser(struct check *check, const struct chain *chain, struc
         }
         if (place.match != NULL) {
             struct name next_closer = name_suffix(name, labels);
-            return denial_reaches_below(check, &place.match->link, encloser) &&
+            return denial_reaches_below(check, &place.match->denial, encloser) &&
                    prove_next_closer(check, cover, &next_closer);
         }
     }
@@ -198,11 +198,11 @@ static bool prove_denial(struct check *check, const struct chain *chain)
         }
     }
     if (place.match != NULL) {
-        return denial_of_type(check, &place.match->link, &name);
+        return denial_of_type(check, &place.match->denial, &name);
     }
     check->validation->kind = ANSWER_NO_NAME;
     check->validation->vacant = true;
-    return place.cover != NULL ? denial_verify(check, &place.cover->link)
+    return place.cover != NULL ? denial_verify(check, &place.cover->denial)
                                : denial_missing(check, TYPE_NSEC3, &name);
 }
 

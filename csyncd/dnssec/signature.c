@@ -1,8 +1,8 @@
 #include "csyncd/dnssec/signature.h"
 
-#include "csyncd/dnssec/keys.h"
+#include "csyncd/dnssec/keyring.h"
 #include "csyncd/util/clock.h"
-#include "policy/serial.h"
+#include "policy/model/serial.h"
 
 #define RRSIG_FIXED_SIZE 18
 #define KEY_FLAG_ZONE 0x0100

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "csyncd/dns/message.h"
-#include "policy/verdict.h"
+#include "policy/model/verdict.h"
 
 /* The terms of one exchange with one server, and the work that it has taken so far. */
 struct validator {
@@ -51,7 +51,7 @@ void keyring_free(struct keyring *keyring);
 
 /* Validates the answer to the message's question, which the caller has checked with
  * message_answers. A referral, or an answer that another zone signed, is bogus here. Of an alias,
- * only the first link is judged: the rest of the message, with its rcode, is about the target. */
+ * only the first step is judged: the rest of the message, with its rcode, is about the target. */
 void validate_answer(struct validator *validator, struct keyring *keyring,
                      const struct message *answer, struct validation *validation);
 

@@ -1,4 +1,5 @@
-/* The sources and backends that a configuration can name. */
+#include "csyncd/parent/open.h"
+
 #include "csyncd/parent/epp/epp.h"
 #include "csyncd/parent/powerdns/powerdns.h"
 #include "csyncd/parent/primary/transfer.h"

@@ -3,8 +3,8 @@
 
 #include <jansson.h>
 
-#include "policy/change.h"
-#include "policy/history.h"
+#include "policy/model/change.h"
+#include "policy/model/history.h"
 
 /* A member's string, number or truth; NULL, 0 or false if it is missing or of another type. */
 const char *json_text(const json_t *object, const char *key);

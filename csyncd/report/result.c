@@ -1,6 +1,5 @@
 #include "csyncd/report/result.h"
 
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -53,10 +52,7 @@ void result_set_change(json_t *result, const struct change *change)
 void result_add_note(json_t *result, const char *format, ...)
 {
     char note[MAX_DETAIL];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(note, sizeof(note), format, arguments);
-    va_end(arguments);
+    FORMAT_INTO(note, format);
     if (json_object_get(result, "notes") == NULL) {
         set(result, "notes", json_array());
     }
@@ -110,8 +106,10 @@ void result_set_facts(json_t *result, const struct facts *facts)
         if (policy_leaves_out(facts, observation)) {
             int64_t since = silences_since(&facts->history.silences, observation, facts->now);
             set(server, "left_out", json_true());
-            result_add_note(result, "%s has been failing since %s and was left out.",
-                            SERVER_TEXT(observation), TIME_TEXT(since / MS_PER_SECOND));
+            result_add_note(
+                result,
+                "%s has been failing since %s and was left out: csyncd went on without its answer.",
+                SERVER_TEXT(observation), TIME_TEXT(since / MS_PER_SECOND));
         }
         json_array_append_new(json_object_get(result, "servers"), server);
     }

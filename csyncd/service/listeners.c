@@ -1,12 +1,12 @@
-#include "csyncd/service/listeners.h"
-
+/* Binding the configured sockets, and loading the TLS files. */
 #include <errno.h>
 #include <fcntl.h>
 #include <netinet/in.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "csyncd/service/http/server.h"
+#include "csyncd/service/http_server.h"
+#include "csyncd/service/service.h"
 #include "csyncd/util/textfile.h"
 
 #define MAX_PEM_SIZE ((size_t)1024 * 1024)

@@ -2,11 +2,11 @@
 
 #include <string.h>
 
+#include "csyncd/service/common/credentials.h"
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/session.h"
 #include "csyncd/service/console/way_back.h"
-#include "csyncd/service/credentials.h"
 #include "csyncd/service/http/api.h"
 
 /* The API takes only bearer tokens, and the console only its cookie. So no other site can make a

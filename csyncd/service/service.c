@@ -1,7 +1,7 @@
 #include "csyncd/service/service.h"
 
-#include "csyncd/service/http/server.h"
-#include "csyncd/service/notify.h"
+#include "csyncd/service/http_server.h"
+#include "csyncd/service/notify/server.h"
 
 struct service {
     struct http_server *http;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "csyncd/config/config.h"
-#include "csyncd/scan/engine.h"
+#include "csyncd/engine/engine.h"
 
 struct listeners;
 struct service;

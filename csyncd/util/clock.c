@@ -7,7 +7,7 @@
 #include <strings.h>
 #include <time.h>
 
-#include "policy/mem.h"
+#include "policy/base/mem.h"
 
 #define MAX_DURATION_MS (36500 * SECONDS_PER_DAY * MS_PER_SECOND)
 

@@ -3,7 +3,7 @@
 
 #include <sys/socket.h>
 
-#include "policy/address.h"
+#include "policy/model/address.h"
 
 #define DNS_PORT 53
 

@@ -1,6 +1,5 @@
 #include "csyncd/util/error.h"
 
-#include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
@@ -48,10 +47,7 @@ void text_make_printable(char *text)
 bool error_set(struct error *error, const char *format, ...)
 {
     struct error next;
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(next.text, sizeof(next.text), format, arguments);
-    va_end(arguments);
+    FORMAT_INTO(next.text, format);
     text_make_printable(next.text);
     *error = next;
     return false;

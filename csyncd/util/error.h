@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "policy/mem.h"
+#include "policy/base/mem.h"
 
 #define MAX_ERROR 512
 

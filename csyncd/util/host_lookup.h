@@ -3,7 +3,7 @@
 
 #include "csyncd/util/cancel.h"
 #include "csyncd/util/error.h"
-#include "policy/address.h"
+#include "policy/model/address.h"
 
 /* Adds the addresses of `host`, which may be an address itself. The caller frees them. */
 bool host_lookup(struct addresses *addresses, const char *host, const struct cancel *cancel,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "csyncd/util/error.h"
-#include "policy/name.h"
+#include "policy/model/name.h"
 
 /* Takes any case, U-labels or A-labels, with or without the last dot and spaces around it. */
 bool idn_parse(struct name *name, const char *typed, struct error *error);

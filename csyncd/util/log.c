@@ -119,10 +119,7 @@ void log_progress(const char *format, ...)
         return;
     }
     char text[80];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(text, sizeof(text), format, arguments);
-    va_end(arguments);
+    FORMAT_INTO(text, format);
     pthread_mutex_lock(&lock);
     fprintf(stderr, ERASE_LINE "%s", text);
     progress_shown = true;

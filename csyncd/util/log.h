@@ -4,7 +4,7 @@
 #include <jansson.h>
 #include <stdbool.h>
 
-#include "policy/mem.h"
+#include "policy/base/mem.h"
 
 /* The values are syslog's priorities. */
 enum log_level {

@@ -12,7 +12,7 @@
 #define MAX_URGENT_IN_A_ROW 8
 
 struct letter {
-    STAILQ_ENTRY(letter) link;
+    STAILQ_ENTRY(letter) node;
     task *run;
     void *context;
 };
@@ -56,7 +56,7 @@ static struct letter *take(struct mailbox *mailbox)
     struct letters *letters = urgent ? &mailbox->urgent : &mailbox->routine;
     struct letter *letter = STAILQ_FIRST(letters);
     if (letter != NULL) {
-        STAILQ_REMOVE_HEAD(letters, link);
+        STAILQ_REMOVE_HEAD(letters, node);
         mailbox->length--;
     } else if (mailbox->signalled) {
         eventfd_t ignored = 0;
@@ -86,7 +86,7 @@ void mailbox_post(struct mailbox *mailbox, bool urgent, task *run, void *context
         mem_copy(&(struct letter){.run = run, .context = context}, sizeof(*letter));
     struct letters *letters = urgent ? &mailbox->urgent : &mailbox->routine;
     pthread_mutex_lock(&mailbox->lock);
-    STAILQ_INSERT_TAIL(letters, letter, link);
+    STAILQ_INSERT_TAIL(letters, letter, node);
     mailbox->length++;
     if (!mailbox->signalled && (urgent || !mailbox->lazy)) {
         mailbox->signalled = true;

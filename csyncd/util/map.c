@@ -3,7 +3,7 @@
 #include <search.h>
 #include <string.h>
 
-#include "policy/mem.h"
+#include "policy/base/mem.h"
 
 static int compare(const void *left, const void *right)
 {

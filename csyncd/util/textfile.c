@@ -1,7 +1,6 @@
 #include "csyncd/util/textfile.h"
 
 #include <errno.h>
-#include <stdarg.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -14,10 +13,7 @@
 bool error_at(struct error *error, const char *file, unsigned long line, const char *format, ...)
 {
     char cause[MAX_ERROR];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(cause, sizeof(cause), format, arguments);
-    va_end(arguments);
+    FORMAT_INTO(cause, format);
     return line > 0 ? error_set(error, "%s:%lu: %s", file, line, cause)
                     : error_set(error, "%s: %s", file, cause);
 }

@@ -7,7 +7,7 @@
 #include <stdio.h>
 
 #include "csyncd/util/error.h"
-#include "policy/buffer.h"
+#include "policy/base/buffer.h"
 
 #define MAX_LINE_SIZE ((size_t)256 * 1024)
 #define MAX_SECRET_FILE_SIZE ((size_t)16 * 1024)

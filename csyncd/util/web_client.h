@@ -7,7 +7,7 @@
 #include "csyncd/util/cancel.h"
 #include "csyncd/util/error.h"
 #include "csyncd/util/tls_config.h"
-#include "policy/buffer.h"
+#include "policy/base/buffer.h"
 
 #define MAX_WEB_HEADERS 6
 #define MAX_ETAG 256

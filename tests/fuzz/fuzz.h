@@ -1,7 +1,7 @@
 /* What the fuzz targets share. Each fuzz_NAME.c is linked with libFuzzer, or with replay.c. */
 #pragma once
 
-#include "csyncd/parent/source.h"
+#include "csyncd/parent/common/source.h"
 
 /* A broken promise ends the process, as a sanitizer's finding does. */
 #define REQUIRE(condition) fuzz_require(condition, #condition, __FILE__, __LINE__)

@@ -4,14 +4,14 @@
  * each in a frame. A question gets the first unused answer that repeats it, else the last used. */
 #include <string.h>
 
+#include "csyncd/child/exchange.h"
 #include "csyncd/report/result.h"
-#include "csyncd/scan/reading.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/resign.h"
 
 enum {
     OPTION_RESIGN = 1,
-    OPTION_LOOKOUT = 2,
+    OPTION_ROUTINE = 2,
     OPTION_TWO_SERVERS = 4,
     OPTION_SHA1 = 8,
     OPTION_PUBLIC_ADDRESSES = 16,
@@ -56,25 +56,25 @@ static struct buffer ask(struct server *server, const struct question *question)
 
 static void read_zone(struct server *server, const struct plan *plan, struct observation *seen)
 {
-    struct reading reading = {0};
-    reading_start(&reading, plan, server->now, seen);
-    while (reading.step != STEP_DONE) {
-        if (reading.step == STEP_DESCEND) {
+    struct exchange exchange = {0};
+    exchange_start(&exchange, plan, server->now, seen);
+    while (exchange.step != STEP_DONE) {
+        if (exchange.step == STEP_DESCEND) {
             struct observations lower = {0};
-            LIST_ADD(&lower)->server = reading.descent.zone;
-            read_zone(server, &reading.descent, lower.items);
-            reading_take_descent(&reading, &lower);
+            LIST_ADD(&lower)->server = exchange.descent.zone;
+            read_zone(server, &exchange.descent, lower.items);
+            exchange_take_descent(&exchange, &lower);
             observations_free(&lower);
             continue;
         }
         LIST_OF(struct buffer) replies = {0};
-        FOR_EACH (question, &reading.questions) {
+        FOR_EACH (question, &exchange.questions) {
             *LIST_ADD(&replies) = ask(server, question);
         }
-        reading_take_replies(&reading, replies.items);
+        exchange_take_replies(&exchange, replies.items);
         free(replies.items);
     }
-    reading_free(&reading);
+    exchange_free(&exchange);
 }
 
 static void read_delegation(struct delegation *delegation, struct input frame)
@@ -99,7 +99,7 @@ static void read_delegation(struct delegation *delegation, struct input frame)
 static void poll_servers(struct server *server, struct facts *facts)
 {
     struct plan plan =
-        plan_for_child(facts, server->options & OPTION_LOOKOUT ? READ_LOOKOUT : READ_REQUEST);
+        plan_for_child(facts, server->options & OPTION_ROUTINE ? READ_ROUTINE : READ_REQUEST);
     uint8_t count = server->options & OPTION_TWO_SERVERS ? 2 : 1;
     for (uint8_t i = 1; i <= count; i++) {
         struct observation *seen = LIST_ADD(&facts->polled);

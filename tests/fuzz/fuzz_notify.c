@@ -1,5 +1,5 @@
 /* A NOTIFY message, its reply, and the error report that it may ask for. */
-#include "csyncd/service/notify_message.h"
+#include "csyncd/service/notify/message.h"
 #include "tests/fuzz/fuzz.h"
 
 #define MAX_REPLY_GROWTH 6

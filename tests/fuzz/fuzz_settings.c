@@ -1,5 +1,6 @@
 /* A TSIG key file or a configuration file. The files that the latter names stay unread. */
 #include "csyncd/config/config.h"
+#include "csyncd/config/load.h"
 #include "tests/fuzz/fuzz.h"
 
 static bool read_key(struct input input)

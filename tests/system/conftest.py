@@ -1,4 +1,4 @@
-"""Fixtures for all system tests. lab/__init__.py describes the harness."""
+"""Fixtures for all system tests. harness/lab/__init__.py describes the harness."""
 import pytest
 
 pytest.register_assert_rewrite("lab", "faults")

@@ -13,7 +13,7 @@
 #include <string.h>
 
 #include "csyncd/util/endpoint.h"
-#include "policy/mem.h"
+#include "policy/base/mem.h"
 
 struct site {
     struct endpoint server;

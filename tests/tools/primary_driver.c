@@ -1,12 +1,12 @@
 /* Calls the source and backend of the first parent in a configuration: a JSON request on each line
  * of standard input, and a JSON reply for each. SIGUSR1 cancels. Records are [name, type, data,
- * TTL]. tests/system/primary_driver.py is the other end. */
+ * TTL]. tests/harness/primary_driver.py is the other end. */
 #include <signal.h>
 #include <string.h>
 
-#include "csyncd/parent/backend.h"
-#include "csyncd/parent/source.h"
-#include "csyncd/parent/update_script.h"
+#include "csyncd/config/load.h"
+#include "csyncd/parent/open.h"
+#include "csyncd/parent/primary/update_script.h"
 
 static struct cancel cancel;
 

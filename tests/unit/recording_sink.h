@@ -1,7 +1,7 @@
 /* A source's sink that writes down what it is given. */
 #pragma once
 
-#include "csyncd/parent/source.h"
+#include "csyncd/parent/common/source.h"
 
 struct recording_sink {
     struct source_sink sink;

@@ -2,6 +2,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "csyncd/config/load.h"
 #include "csyncd/config/value.h"
 #include "tests/unit/scratch.h"
 

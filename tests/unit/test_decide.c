@@ -113,8 +113,8 @@ static void an_approval_is_for_one_change_and_expires(void **state)
     (void)state;
     facts.settings.always_approve = true;
     EXPECT_STOP(APPROVAL_REQUIRED);
-    struct ruling *ruling = LIST_ADD(&facts.history.rulings);
-    *ruling = (struct ruling){change_digest(&decision.change), true, facts.now};
+    struct consent *consent = LIST_ADD(&facts.history.consents);
+    *consent = (struct consent){change_digest(&decision.change), true, facts.now};
     facts.now += facts.settings.approval_lifetime - 1;
     EXPECT_GO();
     facts.delegation.records.items[0].ttl++;
@@ -124,7 +124,7 @@ static void an_approval_is_for_one_change_and_expires(void **state)
     names_free(&facts.delegation.shared_hosts);
     facts.now++;
     EXPECT_STOP(APPROVAL_REQUIRED);
-    ruling->approved = false;
+    consent->approved = false;
     EXPECT_STOP(REJECTED);
 }
 

@@ -1,5 +1,5 @@
 /* Every combination of three subordinate hosts and an external one, interrupted at every step. */
-#include "csyncd/parent/compare.h"
+#include "csyncd/parent/common/compare.h"
 #include "csyncd/parent/epp/plan.h"
 #include "tests/unit/scratch.h"
 

@@ -5,7 +5,7 @@
 
 #include <cmocka.h>
 
-#include "policy/serial.h"
+#include "policy/model/serial.h"
 #include "tests/unit/made_up.h"
 
 static void names_compare_by_label_and_without_case(void **state)

@@ -1,10 +1,10 @@
 /* The parts of the service that need no socket. */
 #include <string.h>
 
+#include "csyncd/service/common/limiter.h"
 #include "csyncd/service/console/html.h"
 #include "csyncd/service/console/parts.h"
-#include "csyncd/service/limiter.h"
-#include "csyncd/service/notify_message.h"
+#include "csyncd/service/notify/message.h"
 #include "tests/unit/scratch.h"
 
 #define NOW 1000000

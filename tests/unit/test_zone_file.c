@@ -1,9 +1,11 @@
-/* What named-compilezone cannot judge. tests/system/test_file_source.py compares the rest. */
+/* What named-compilezone cannot judge. tests/system/parent/test_file_source.py compares the rest.
+ */
 #include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "csyncd/parent/open.h"
 #include "tests/unit/recording_sink.h"
 #include "tests/unit/scratch.h"
 

@@ -1,4 +1,4 @@
-#include "csyncd/parent/compare.h"
+#include "csyncd/parent/common/compare.h"
 #include "csyncd/parent/epp/epp.h"
 #include "csyncd/parent/epp/session.h"
 

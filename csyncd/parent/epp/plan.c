@@ -1,6 +1,6 @@
 #include "csyncd/parent/epp/plan.h"
 
-#include "csyncd/parent/compare.h"
+#include "csyncd/parent/common/compare.h"
 
 struct epp_layout epp_layout_of(const struct epp_state *state)
 {

@@ -13,8 +13,8 @@
 
 static void hang_up(struct epp_session *session)
 {
-    epp_link_close(session->link);
-    session->link = NULL;
+    epp_connection_close(session->connection);
+    session->connection = NULL;
 }
 
 static bool exchange(struct epp_session *session, const char *command, const char *key,
@@ -29,8 +29,8 @@ static bool exchange(struct epp_session *session, const char *command, const cha
     struct epp_response *response = &session->response;
     epp_response_free(response);
     bool answered =
-        epp_link_send(session->link, &frame, deadline, error) &&
-        epp_link_receive(session->link, &frame, deadline, error) &&
+        epp_connection_send(session->connection, &frame, deadline, error) &&
+        epp_connection_receive(session->connection, &frame, deadline, error) &&
         epp_parse_response(response, frame.data, frame.size, session->parent->epp_password, error);
     buffer_free(&frame);
     if (answered && response->transaction[0] != '\0' &&
@@ -50,8 +50,8 @@ static bool exchange(struct epp_session *session, const char *command, const cha
 static void log_out(struct epp_session *session)
 {
     struct error ignored;
-    if (session->link != NULL) {
-        epp_link_ignore_cancel(session->link);
+    if (session->connection != NULL) {
+        epp_connection_ignore_cancel(session->connection);
         exchange(session, "<logout/>", "logout", LOGOUT_TIMEOUT_MS, &ignored);
         hang_up(session);
     }
@@ -60,10 +60,11 @@ static void log_out(struct epp_session *session)
 static enum parent_status connect_and_greet(struct epp_session *session, struct error *error)
 {
     int64_t deadline = clock_steady_ms() + session->parent->timeout;
-    session->link = epp_link_open(session->parent, session->cancel, deadline, error);
+    session->connection = epp_connection_open(session->parent, session->cancel, deadline, error);
     struct buffer frame = {0};
     enum parent_status status = PARENT_UNREACHABLE;
-    if (session->link != NULL && epp_link_receive(session->link, &frame, deadline, error)) {
+    if (session->connection != NULL &&
+        epp_connection_receive(session->connection, &frame, deadline, error)) {
         status = epp_parse_greeting(&session->greeting, frame.data, frame.size, error)
                      ? PARENT_OK
                      : PARENT_REFUSED;
@@ -120,7 +121,7 @@ static enum parent_status query(struct epp_session *session,
     const char *text = buffer_text(&command);
     int64_t timeout = session->parent->timeout;
     enum parent_status status = PARENT_OK;
-    if (session->link == NULL || !exchange(session, text, "read", timeout, error) ||
+    if (session->connection == NULL || !exchange(session, text, "read", timeout, error) ||
         session->response.code == EPP_USE_ERROR) {
         status = epp_session_login(session, error);
         if (status == PARENT_OK && !exchange(session, text, "read", timeout, error)) {
@@ -228,7 +229,7 @@ enum parent_status epp_session_step(struct epp_session *session, const struct ep
     struct buffer command = {0};
     epp_command_step(&command, step, session->greeting.host_objects);
     enum parent_status status = PARENT_IN_DOUBT;
-    if (session->link == NULL) {
+    if (session->connection == NULL) {
         error_set(error, "the session has ended");
     } else if (exchange(session, buffer_text(&command), key, session->parent->timeout, error)) {
         status = succeeded(session, error) ? PARENT_OK : meaning_of(session->response.code);

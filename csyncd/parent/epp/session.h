@@ -1,8 +1,8 @@
 /* One login to an EPP registry, made when it is needed and kept. Calls block. */
 #pragma once
 
-#include "csyncd/parent/backend.h"
-#include "csyncd/parent/epp/link.h"
+#include "csyncd/parent/common/backend.h"
+#include "csyncd/parent/epp/connection.h"
 #include "csyncd/parent/epp/plan.h"
 #include "csyncd/parent/epp/reply.h"
 
@@ -10,7 +10,7 @@
 struct epp_session {
     const struct parent_config *parent;
     const struct cancel *cancel;
-    struct epp_link *link; /* NULL unless logged in */
+    struct epp_connection *connection; /* NULL unless logged in */
     struct epp_greeting greeting;
     struct epp_response response; /* to the last command */
     uint64_t commands;

@@ -2,7 +2,7 @@
 
 #include <ldns/ldns.h>
 
-#include "csyncd/parent/compare.h"
+#include "csyncd/parent/common/compare.h"
 
 enum {
     DS_ALGORITHM_AT = 2,

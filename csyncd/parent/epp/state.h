@@ -2,7 +2,7 @@
 #pragma once
 
 #include "csyncd/util/error.h"
-#include "policy/change.h"
+#include "policy/model/change.h"
 
 /* It owns everything but `lock`. With host attributes, the four sets of hosts stay empty. */
 struct epp_state {

@@ -1,4 +1,4 @@
-#include "csyncd/parent/compare.h"
+#include "csyncd/parent/common/compare.h"
 #include "csyncd/parent/powerdns/client.h"
 #include "csyncd/parent/powerdns/powerdns.h"
 

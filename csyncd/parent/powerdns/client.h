@@ -1,8 +1,8 @@
 /* Requests about one zone, for the source and the backend. */
 #pragma once
 
+#include "csyncd/parent/common/web_api.h"
 #include "csyncd/parent/powerdns/document.h"
-#include "csyncd/parent/web_api.h"
 
 #define POWERDNS_SERVER_PATH "/api/v1/servers/localhost"
 

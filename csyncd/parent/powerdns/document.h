@@ -3,8 +3,8 @@
 
 #include <jansson.h>
 
-#include "csyncd/parent/source.h"
-#include "policy/change.h"
+#include "csyncd/parent/common/source.h"
+#include "policy/model/change.h"
 
 struct powerdns_zone {
     int64_t serial;

@@ -6,7 +6,7 @@
 #include "csyncd/parent/primary/primary.h"
 #include "csyncd/parent/primary/transfer_stream.h"
 #include "csyncd/util/clock.h"
-#include "policy/serial.h"
+#include "policy/model/serial.h"
 
 #define MAX_TRANSFER_MS (6 * SECONDS_PER_HOUR * MS_PER_SECOND)
 

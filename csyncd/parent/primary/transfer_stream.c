@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "policy/serial.h"
+#include "policy/model/serial.h"
 
 struct transfer_stream transfer_stream_start(struct request *request, const struct name *zone,
                                              const uint32_t *serial, struct source_sink *sink)

@@ -1,8 +1,8 @@
 /* Follows the records of an AXFR (RFC 5936) or IXFR (RFC 1995) into a sink. No I/O. */
 #pragma once
 
+#include "csyncd/parent/common/source.h"
 #include "csyncd/parent/primary/request.h"
-#include "csyncd/parent/source.h"
 
 #define MAX_TRANSFER_RECORDS UINT64_C(2000000000)
 

@@ -1,7 +1,7 @@
 /* What an UPDATE says, for both the wire and an nsupdate script. */
 #pragma once
 
-#include "policy/change.h"
+#include "policy/model/change.h"
 
 /* The prerequisites come first. */
 enum update_action {

@@ -1,7 +1,7 @@
-#include "csyncd/parent/compare.h"
+#include "csyncd/parent/common/compare.h"
+#include "csyncd/parent/common/web_api.h"
 #include "csyncd/parent/rest/document.h"
 #include "csyncd/parent/rest/rest.h"
-#include "csyncd/parent/web_api.h"
 
 struct rest_backend {
     struct backend backend;

@@ -1,8 +1,8 @@
 /* A registry that implements docs/registry-api.yaml, as a source and as a backend. */
 #pragma once
 
-#include "csyncd/parent/backend.h"
-#include "csyncd/parent/source.h"
+#include "csyncd/parent/common/backend.h"
+#include "csyncd/parent/common/source.h"
 
 #define REST_KEY_PREFIX "Authorization: Bearer "
 

@@ -1,8 +1,8 @@
 #include <string.h>
 
+#include "csyncd/parent/common/web_api.h"
 #include "csyncd/parent/rest/document.h"
 #include "csyncd/parent/rest/rest.h"
-#include "csyncd/parent/web_api.h"
 
 #define PAGE_LIMIT 1000
 #define MAX_PAGES 1000000

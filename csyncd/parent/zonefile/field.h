@@ -2,7 +2,7 @@
 #pragma once
 
 #include "csyncd/parent/zonefile/entry.h"
-#include "policy/record.h"
+#include "policy/model/record.h"
 
 /* Digits alone, up to `max`. */
 bool field_number(uint32_t *number, const char *word, uint32_t max);

@@ -6,7 +6,7 @@
 
 #include "csyncd/parent/zonefile/reader.h"
 #include "csyncd/util/clock.h"
-#include "policy/digest.h"
+#include "policy/base/digest.h"
 
 #define MAX_ZONE_FILES 100000
 /* How coarse a file's times can be, with and without fractions of a second. */

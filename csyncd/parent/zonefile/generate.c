@@ -3,7 +3,7 @@
 #include <ctype.h>
 #include <string.h>
 
-#include "policy/name.h"
+#include "policy/model/name.h"
 
 /* Reads digits, and moves past them. */
 static bool take_number(int64_t *number, const char **at)

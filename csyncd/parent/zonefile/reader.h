@@ -4,7 +4,7 @@
  * $ORIGIN and bad TTLs in silence. */
 #pragma once
 
-#include "csyncd/parent/source.h"
+#include "csyncd/parent/common/source.h"
 
 #define MAX_INCLUDE_DEPTH 16
 

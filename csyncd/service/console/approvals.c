@@ -1,11 +1,11 @@
 /* The approval queue, and the pages behind an approval link. */
 #include <string.h>
 
-#include "csyncd/report/approval.h"
+#include "csyncd/action/approval.h"
+#include "csyncd/service/common/credentials.h"
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/parts.h"
-#include "csyncd/service/credentials.h"
 #include "csyncd/service/http/actions.h"
 #include "csyncd/util/clock.h"
 
@@ -42,29 +42,29 @@ static void write_queued(struct request *request, const json_t *pending)
     HTML(out, "</section>");
 }
 
-static void write_decision(struct buffer *out, const struct db_proposal *proposal)
+static void write_decision(struct buffer *out, const struct db_pending *pending)
 {
     static const char *const FATES[] = {
-        [PROPOSAL_WAITING] = "still waits",
-        [PROPOSAL_APPROVED] = "is approved. It is applied if a new poll finds the same change",
-        [PROPOSAL_REJECTED] = "is rejected, and will not be offered again",
-        [PROPOSAL_APPLIED] = "was approved, and has been applied",
-        [PROPOSAL_WITHDRAWN] = "was withdrawn",
+        [PENDING_WAITING] = "still waits",
+        [PENDING_APPROVED] = "is approved. It is applied if a new poll finds the same change",
+        [PENDING_REJECTED] = "is rejected, and will not be offered again",
+        [PENDING_APPLIED] = "was approved, and has been applied",
+        [PENDING_WITHDRAWN] = "was withdrawn",
     };
     HTML(out, "<p class=\"notice\" role=\"status\">The change to ");
-    part_child(out, NAME_TEXT(&proposal->child));
-    HTML(out, " %s.</p>", FATES[proposal->state]);
+    part_child(out, NAME_TEXT(&pending->child));
+    HTML(out, " %s.</p>", FATES[pending->state]);
 }
 
 /* The notice rests on the database, so that a crafted URL cannot make it lie. */
 static void write_notice(struct request *request, int64_t decided)
 {
-    struct db_proposal proposal;
-    if (db_proposal_find(request_db(request), decided, &proposal) &&
-        may_act_for(request, &proposal.child) && proposal.state != PROPOSAL_WITHDRAWN) {
-        write_decision(&request->body, &proposal);
+    struct db_pending pending;
+    if (db_pending_find(request_db(request), decided, &pending) &&
+        may_act_for(request, &pending.child) && pending.state != PENDING_WITHDRAWN) {
+        write_decision(&request->body, &pending);
     }
-    db_proposal_free(&proposal);
+    db_pending_free(&pending);
 }
 
 void page_pending(struct request *request)
@@ -126,7 +126,8 @@ void form_link(struct request *request)
     struct buffer *out = page_open(request, "Approval link", "/pending");
     HTML(out,
          "<section class=\"card medium\"><h1>Approval link</h1><p>Pass this to the domain's "
-         "administrator. Whoever has it can approve or reject change %" PRId64 ", once, until ",
+         "administrator. Whoever has it can approve or reject pending change %" PRId64
+         ", once, until ",
          json_number(link, "pending_id"));
     part_time(out, json_text(link, "expires"));
     HTML(out,
@@ -137,11 +138,11 @@ void form_link(struct request *request)
     json_decref(link);
 }
 
-/* The caller frees the proposal if it is found. */
+/* The caller frees the pending change if it is found. */
 static bool follow_link(struct request *request, struct db *db, struct db_link *link,
-                        struct db_proposal *proposal)
+                        struct db_pending *pending)
 {
-    if (link_check(db, request->argument, link) && db_proposal_find(db, link->proposal, proposal)) {
+    if (link_check(db, request->argument, link) && db_pending_find(db, link->pending, pending)) {
         return true;
     }
     refuse(request, MHD_HTTP_GONE,
@@ -154,17 +155,17 @@ static bool follow_link(struct request *request, struct db *db, struct db_link *
 void page_link(struct request *request)
 {
     struct db_link link;
-    struct db_proposal proposal;
-    if (!follow_link(request, request_db(request), &link, &proposal)) {
+    struct db_pending pending;
+    if (!follow_link(request, request_db(request), &link, &pending)) {
         return;
     }
-    json_t *described = approval_describe(&proposal);
-    json_t *pending = result_for_public(described);
+    json_t *described = approval_describe(&pending);
+    json_t *shown = result_for_public(described);
     struct buffer *out = page_open(request, "Approve a change", NULL);
     HTML(out, "<div class=\"medium\"><h1>Change these name servers?</h1><p>The domain's zone asks "
               "its parent for the change below. Approve it only if you expect it: these servers "
               "will answer for the whole domain.</p><section class=\"card\">");
-    write_change(out, pending);
+    write_change(out, shown);
     HTML(out, "<form class=\"buttons\" method=\"post\" action=\"" LINK_PATH "%s\">",
          request->argument);
     page_form_proof(request);
@@ -175,8 +176,8 @@ void page_link(struct request *request)
     HTML(out, ".</p></div>");
     page_close(request);
     json_decref(described);
-    json_decref(pending);
-    db_proposal_free(&proposal);
+    json_decref(shown);
+    db_pending_free(&pending);
 }
 
 void form_use_link(struct request *request)
@@ -189,21 +190,21 @@ void form_use_link(struct request *request)
     }
     /* Twice: a stranger must not take the write lock, and another may use the link before it. */
     struct db_link link;
-    struct db_proposal proposal;
+    struct db_pending pending;
     bool plausible = link_check(request_db(request), request->argument, &link);
     struct db *db = plausible ? request_db_for_writing(request) : request_db(request);
-    if (!follow_link(request, db, &link, &proposal)) {
+    if (!follow_link(request, db, &link, &pending)) {
         return;
     }
     struct address source = request_source(request);
     char *actor = mem_format("link %" PRId64 " from %s", link.id, ADDRESS_TEXT(&source));
-    approval_decide(db, &proposal, approve, actor);
+    approval_decide(db, &pending, approve, actor);
     free(actor);
 
     struct buffer *out = page_open(request, "Thank you", NULL);
     HTML(out, "<section class=\"card medium\"><h1>Thank you</h1>");
-    write_decision(out, &proposal);
+    write_decision(out, &pending);
     HTML(out, "</section>");
     page_close(request);
-    db_proposal_free(&proposal);
+    db_pending_free(&pending);
 }

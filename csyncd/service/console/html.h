@@ -3,7 +3,7 @@
 
 #include <inttypes.h>
 
-#include "policy/buffer.h"
+#include "policy/base/buffer.h"
 
 #define URL_UNRESERVED "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-._~"
 

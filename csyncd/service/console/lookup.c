@@ -1,11 +1,11 @@
 /* The public pages. */
 #include <string.h>
 
+#include "csyncd/service/common/statement.h"
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/parts.h"
 #include "csyncd/service/http/actions.h"
-#include "csyncd/service/statement.h"
 #include "csyncd/util/clock.h"
 #include "db/inventory.h"
 
@@ -67,16 +67,16 @@ static void write_child_heading(struct request *request, const struct db_child *
     part_time(out, TIME_TEXT(child->next_poll / MS_PER_SECOND));
     HTML(out, "</p></div><div class=\"buttons\">");
     bool is_own = may_act_for(request, &child->name);
-    struct db_proposal proposal;
-    bool is_open = db_proposal_open_for(request_db(request), &child->name, &proposal) && is_own;
-    if (is_open && proposal.state == PROPOSAL_APPROVED) {
-        page_button(request, "/pending", proposal.id, "reject", "danger",
+    struct db_pending pending;
+    bool is_open = db_pending_open_for(request_db(request), &child->name, &pending) && is_own;
+    if (is_open && pending.state == PENDING_APPROVED) {
+        page_button(request, "/pending", pending.id, "reject", "danger",
                     "Reject the approved change");
     } else if (is_open) {
         HTML(out, "<a class=\"button\" href=\"/pending?cursor=%" PRId64 "\">Review</a>",
-             proposal.id - 1);
+             pending.id - 1);
     }
-    db_proposal_free(&proposal);
+    db_pending_free(&pending);
     if (is_own || is_staff(request)) {
         char *encoded = url_encode(NAME_TEXT(&child->name));
         HTML(out, "<a class=\"button\" href=\"/audit?child=%s\">History</a>", encoded);

@@ -91,7 +91,7 @@ static void write_service(struct request *request)
     }
     HTML(out, "<div class=\"figures\">");
     write_figure(out, "delegations", children, NULL);
-    write_figure(out, "waiting for approval", db_proposals_count_waiting(db), "/pending");
+    write_figure(out, "waiting for approval", db_pending_count_waiting(db), "/pending");
     write_figure(out, "changed in the last hour", changes, "/audit?outcome=applied");
     write_figure(out, "being polled now", site->stats->polls_in_flight, NULL);
     HTML(out, "</div>");

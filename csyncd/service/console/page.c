@@ -5,7 +5,7 @@
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/session.h"
 #include "csyncd/service/console/way_back.h"
-#include "policy/embed.h"
+#include "policy/base/embed.h"
 
 EMBED(asset_style, "csyncd/service/assets/console.css");
 EMBED(asset_icon, "csyncd/service/assets/icon.svg");

@@ -3,7 +3,7 @@
 #include <string.h>
 #include <strings.h>
 
-#include "csyncd/service/credentials.h"
+#include "csyncd/service/common/credentials.h"
 #include "csyncd/util/clock.h"
 
 #define HTTPS "https:"
@@ -33,7 +33,7 @@ static void renew_cookie(struct request *request)
 void session_identify(struct request *request)
 {
     const char *text =
-        MHD_lookup_connection_value(request->link, MHD_COOKIE_KIND, cookie_name(request));
+        MHD_lookup_connection_value(request->mhd, MHD_COOKIE_KIND, cookie_name(request));
     if (secret_parse(&request->cookie, text)) {
         struct db *db = request_db(request);
         struct digest hash = secret_hash(&request->cookie);

@@ -3,10 +3,10 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "csyncd/report/approval.h"
+#include "csyncd/action/approval.h"
+#include "csyncd/audit/log.h"
 #include "csyncd/report/result.h"
-#include "csyncd/report/trail.h"
-#include "csyncd/service/credentials.h"
+#include "csyncd/service/common/credentials.h"
 #include "csyncd/service/http/waiter.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/idn.h"
@@ -200,7 +200,7 @@ json_t *action_list_audit(struct request *request, int64_t page_size, bool newes
     struct db_audits found =
         db_audit_search(request_db(request), &filter, page.cursor, page.size + 1);
     FOR_EACH (stored, &found) {
-        json_array_append_new(entries, disclose_entry(request, trail_entry(stored)));
+        json_array_append_new(entries, disclose_entry(request, audit_entry(stored)));
     }
     db_audits_free(&found);
     return page_of(entries, &page);
@@ -215,14 +215,14 @@ json_t *action_list_pending(struct request *request, int64_t page_size)
     struct db *db = request_db(request);
     struct names own = db_token_children(db, request->token.id);
     struct db_ids ids =
-        db_proposals_waiting(db, is_staff(request) ? NULL : &own, page.cursor, page.size + 1);
+        db_pending_waiting(db, is_staff(request) ? NULL : &own, page.cursor, page.size + 1);
     json_t *entries = json_array();
     FOR_EACH (id, &ids) {
-        struct db_proposal proposal;
-        if (db_proposal_find(db, *id, &proposal)) {
-            json_array_append_new(entries, disclose(request, approval_describe(&proposal)));
+        struct db_pending pending;
+        if (db_pending_find(db, *id, &pending)) {
+            json_array_append_new(entries, disclose(request, approval_describe(&pending)));
         }
-        db_proposal_free(&proposal);
+        db_pending_free(&pending);
     }
     free(ids.items);
     names_free(&own);
@@ -240,61 +240,60 @@ json_t *action_audit_entry(struct request *request)
                request->argument);
         return NULL;
     }
-    json_t *entry = disclose_entry(request, trail_entry(&stored));
+    json_t *entry = disclose_entry(request, audit_entry(&stored));
     db_audit_free(&stored);
     return entry;
 }
 
-/* The caller frees the proposal in any case. */
-static bool find_open_proposal(struct request *request, bool approve, struct db_proposal *proposal)
+/* The caller frees the pending change in any case. */
+static bool find_open_pending(struct request *request, bool approve, struct db_pending *pending)
 {
-    if (!db_proposal_find(request_db(request), request_id(request), proposal)) {
+    if (!db_pending_find(request_db(request), request_id(request), pending)) {
         return refuse(request, MHD_HTTP_NOT_FOUND, "there is no pending change %s",
                       request->argument);
     }
-    if (!may_act_for(request, &proposal->child)) {
+    if (!may_act_for(request, &pending->child)) {
         return refuse(request, MHD_HTTP_FORBIDDEN,
-                      "this token may not decide on pending change %" PRId64, proposal->id);
+                      "this token may not decide on pending change %" PRId64, pending->id);
     }
-    return approval_is_possible(proposal, approve) ||
+    return approval_is_possible(pending, approve) ||
            refuse(request, MHD_HTTP_CONFLICT, "pending change %" PRId64 " has already been %s",
-                  proposal->id, proposal_state_name(proposal->state));
+                  pending->id, pending_state_name(pending->state));
 }
 
 /* Only what may well succeed takes the write lock, and under it everything is checked again. */
-static bool lock_proposal(struct request *request, bool approve, struct db_proposal *proposal)
+static bool lock_pending(struct request *request, bool approve, struct db_pending *pending)
 {
-    db_proposal_free(proposal);
+    db_pending_free(pending);
     request_db_for_writing(request);
     if (request->token.role == ROLE_NONE) {
         return refuse(request, MHD_HTTP_UNAUTHORIZED, "the token has been revoked");
     }
-    return find_open_proposal(request, approve, proposal);
+    return find_open_pending(request, approve, pending);
 }
 
 json_t *action_decide(struct request *request, bool approve)
 {
     json_t *decided = NULL;
-    struct db_proposal proposal;
-    if (find_open_proposal(request, approve, &proposal) &&
-        lock_proposal(request, approve, &proposal)) {
-        approval_decide(request_db(request), &proposal, approve, TOKEN_TEXT(&request->token));
-        decided = disclose(request, approval_describe(&proposal));
+    struct db_pending pending;
+    if (find_open_pending(request, approve, &pending) && lock_pending(request, approve, &pending)) {
+        approval_decide(request_db(request), &pending, approve, TOKEN_TEXT(&request->token));
+        decided = disclose(request, approval_describe(&pending));
     }
-    db_proposal_free(&proposal);
+    db_pending_free(&pending);
     return decided;
 }
 
 json_t *action_make_link(struct request *request)
 {
     json_t *link = NULL;
-    struct db_proposal proposal;
-    if (find_open_proposal(request, true, &proposal) &&
-        request_may_repeat(request, "links", request->token.id, &proposal.child) &&
-        lock_proposal(request, true, &proposal)) {
-        link = link_create(request_db(request), request->site->config, &proposal, request->token.id,
+    struct db_pending pending;
+    if (find_open_pending(request, true, &pending) &&
+        request_may_repeat(request, "links", request->token.id, &pending.child) &&
+        lock_pending(request, true, &pending)) {
+        link = link_create(request_db(request), request->site->config, &pending, request->token.id,
                            TOKEN_TEXT(&request->token));
     }
-    db_proposal_free(&proposal);
+    db_pending_free(&pending);
     return link;
 }

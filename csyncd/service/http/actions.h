@@ -3,7 +3,7 @@
 #pragma once
 
 #include "csyncd/service/http/request.h"
-#include "db/proposals.h"
+#include "db/pending.h"
 
 #define MAX_WAIT_SECONDS 60
 #define MAX_PAGE_SIZE 1000

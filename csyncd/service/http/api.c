@@ -4,13 +4,13 @@
 #include <strings.h>
 
 #include "csyncd/report/json.h"
-#include "csyncd/service/credentials.h"
+#include "csyncd/service/common/credentials.h"
+#include "csyncd/service/common/metrics.h"
+#include "csyncd/service/common/statement.h"
 #include "csyncd/service/http/actions.h"
-#include "csyncd/service/metrics.h"
-#include "csyncd/service/statement.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/textfile.h"
-#include "policy/embed.h"
+#include "policy/base/embed.h"
 
 #define BEARER "Bearer "
 #define CHALLENGE "Bearer realm=\"csyncd\""
@@ -119,7 +119,7 @@ void api_health(struct request *request)
 {
     const struct engine_stats *stats = request->site->stats;
     int64_t heartbeat = stats->heartbeat;
-    if (stats->database_failing) {
+    if (stats->database.failing) {
         refuse(request, MHD_HTTP_SERVICE_UNAVAILABLE, "the database is failing");
     } else if (heartbeat != 0 && clock_steady_ms() - heartbeat > MAX_HEARTBEAT_AGE_MS) {
         refuse(request, MHD_HTTP_SERVICE_UNAVAILABLE, "the scheduler is stuck");

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/queue.h>
 
-#include "csyncd/service/limiter.h"
+#include "csyncd/service/common/limiter.h"
 #include "csyncd/util/cancel.h"
 #include "csyncd/util/clock.h"
 
@@ -12,7 +12,7 @@
 #define REFUSED_TIMEOUT_MS 1000
 
 struct connection {
-    TAILQ_ENTRY(connection) link;
+    TAILQ_ENTRY(connection) node;
     struct connections *owner;
     int fd;
     struct address source;
@@ -47,7 +47,7 @@ static void *end_overdue(void *context)
         pthread_mutex_lock(&connections->lock);
         int64_t now = clock_steady_ms();
         struct connection *each = NULL;
-        TAILQ_FOREACH (each, &connections->all, link) {
+        TAILQ_FOREACH (each, &connections->all, node) {
             if (each->phase != PHASE_WORKING && each->deadline <= now) {
                 shutdown(each->fd, SHUT_RDWR);
             }
@@ -99,7 +99,7 @@ struct connection *connection_add(struct connections *connections, int fd,
 
     pthread_mutex_lock(&connections->lock);
     struct connection *connection = NULL;
-    TAILQ_FOREACH (connection, &connections->all, link) {
+    TAILQ_FOREACH (connection, &connections->all, node) {
         refused += connection->refused;
         served += !connection->refused;
         same += !connection->refused && address_equal(&connection->source, &added.source);
@@ -112,7 +112,7 @@ struct connection *connection_add(struct connections *connections, int fd,
         shutdown(fd, SHUT_RDWR);
     } else {
         connection = mem_copy(&added, sizeof(added));
-        TAILQ_INSERT_TAIL(&connections->all, connection, link);
+        TAILQ_INSERT_TAIL(&connections->all, connection, node);
     }
     pthread_mutex_unlock(&connections->lock);
     return connection;
@@ -121,7 +121,7 @@ struct connection *connection_add(struct connections *connections, int fd,
 void connection_remove(struct connection *connection)
 {
     pthread_mutex_lock(&connection->owner->lock);
-    TAILQ_REMOVE(&connection->owner->all, connection, link);
+    TAILQ_REMOVE(&connection->owner->all, connection, node);
     pthread_mutex_unlock(&connection->owner->lock);
     free(connection);
 }
@@ -144,7 +144,7 @@ bool connections_are_busy(struct connections *connections)
     bool busy = false;
     pthread_mutex_lock(&connections->lock);
     struct connection *each = NULL;
-    TAILQ_FOREACH (each, &connections->all, link) {
+    TAILQ_FOREACH (each, &connections->all, node) {
         busy = busy || each->phase != PHASE_KEPT;
     }
     pthread_mutex_unlock(&connections->lock);

@@ -37,7 +37,7 @@ void request_free(struct request *request)
 
 const char *request_header(const struct request *request, const char *name)
 {
-    return MHD_lookup_connection_value(request->link, MHD_HEADER_KIND, name);
+    return MHD_lookup_connection_value(request->mhd, MHD_HEADER_KIND, name);
 }
 
 static enum MHD_Result join_forwarded(void *context, enum MHD_ValueKind kind, const char *name,
@@ -53,10 +53,10 @@ static enum MHD_Result join_forwarded(void *context, enum MHD_ValueKind kind, co
 struct address request_source(const struct request *request)
 {
     const struct sockaddr *peer =
-        MHD_get_connection_info(request->link, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr;
+        MHD_get_connection_info(request->mhd, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr;
     struct endpoint source = endpoint_from_socket(peer);
     struct buffer hops = {0};
-    MHD_get_connection_values(request->link, MHD_HEADER_KIND, join_forwarded, &hops);
+    MHD_get_connection_values(request->mhd, MHD_HEADER_KIND, join_forwarded, &hops);
     /* Each proxy appends its peer, so all that is left of the first stranger is hearsay. */
     char *comma = NULL;
     struct endpoint hop;
@@ -74,7 +74,7 @@ struct address request_source(const struct request *request)
 
 bool request_is_abandoned(const struct request *request)
 {
-    int fd = MHD_get_connection_info(request->link, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+    int fd = MHD_get_connection_info(request->mhd, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
     return poll(&(struct pollfd){.fd = fd, .events = POLLRDHUP}, 1, 0) > 0;
 }
 
@@ -105,7 +105,7 @@ static enum MHD_Result add_query_field(void *context, enum MHD_ValueKind kind, c
 
 bool request_read_query(struct request *request)
 {
-    MHD_get_connection_values(request->link, MHD_GET_ARGUMENT_KIND, add_query_field, request);
+    MHD_get_connection_values(request->mhd, MHD_GET_ARGUMENT_KIND, add_query_field, request);
     return request->refusal.text[0] == '\0';
 }
 
@@ -209,10 +209,7 @@ bool request_commit(struct request *request)
 bool refuse(struct request *request, unsigned status, const char *format, ...)
 {
     char cause[MAX_ERROR];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(cause, sizeof(cause), format, arguments);
-    va_end(arguments);
+    FORMAT_INTO(cause, format);
     request->status = status;
     return error_set(&request->refusal, "%s", cause);
 }

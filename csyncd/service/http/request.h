@@ -3,9 +3,9 @@
 
 #include <microhttpd.h>
 
+#include "csyncd/service/common/secret.h"
+#include "csyncd/service/common/trigger.h"
 #include "csyncd/service/http/db_pool.h"
-#include "csyncd/service/secret.h"
-#include "csyncd/service/trigger.h"
 #include "csyncd/util/cancel.h"
 #include "db/tokens.h"
 
@@ -39,7 +39,7 @@ struct fields {
 /* It owns its strings, lists and buffers. */
 struct request {
     struct site *site;
-    struct MHD_Connection *link;
+    struct MHD_Connection *mhd;
     struct buffer upload;
     bool upload_too_large;
     struct fields fields;  /* of the query and the form */

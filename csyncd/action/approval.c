@@ -1,0 +1,44 @@
+#include "csyncd/action/approval.h"
+
+#include <inttypes.h>
+
+#include "csyncd/audit/log.h"
+#include "csyncd/util/clock.h"
+#include "db/requests.h"
+
+json_t *approval_describe(const struct db_pending *pending)
+{
+    json_t *described = json_pack("{sI ss ss}", "id", (json_int_t)pending->id, "state",
+                                  pending_state_name(pending->state), "created",
+                                  TIME_TEXT(pending->created_at / MS_PER_SECOND));
+    json_object_update_missing_new(described, json_decode(pending->result));
+    if (pending->decided_by != NULL) {
+        json_object_set_new(described, "decided_by", json_printable(pending->decided_by));
+    }
+    return described;
+}
+
+bool approval_is_possible(const struct db_pending *pending, bool approve)
+{
+    return pending->state == PENDING_WAITING || (pending->state == PENDING_APPROVED && !approve);
+}
+
+void approval_decide(struct db *db, struct db_pending *pending, bool approve, const char *actor)
+{
+    int64_t now = clock_wall_ms();
+    int64_t id = pending->id;
+    db_pending_decide(db, id, approve, actor, now);
+
+    json_t *result = json_decode(pending->result);
+    json_t *particulars =
+        json_pack("{sI ss sO* sO* sO*}", "pending_id", (json_int_t)id, "change",
+                  DIGEST_TEXT(&pending->change), "parent", json_object_get(result, "parent"), "add",
+                  json_object_get(result, "add"), "remove", json_object_get(result, "remove"));
+    json_decref(result);
+    audit_action(db, approve ? "approve" : "reject", &pending->child, actor, particulars,
+                 "Pending change %" PRId64 " was %s.", id, approve ? "approved" : "rejected");
+    db_request_add(db, &pending->child, approve ? "approval" : "rejection", 0, now);
+
+    db_pending_free(pending);
+    db_pending_find(db, id, pending);
+}

@@ -1,0 +1,16 @@
+/* A person's word on a pending change, from the command line, the API or the console. */
+#pragma once
+
+#include "csyncd/report/json.h"
+#include "db/pending.h"
+
+/* The pending change's result with its "id", "state" and "created", as a new reference. */
+json_t *approval_describe(const struct db_pending *pending);
+
+/* Whether the pending change can still get this word. An approval can be taken back until it is
+ * used. */
+bool approval_is_possible(const struct db_pending *pending, bool approve);
+
+/* Records and audits the word, updates `pending`, and asks for the child to be polled. It runs
+ * in the caller's transaction, in which the caller has found approval_is_possible. */
+void approval_decide(struct db *db, struct db_pending *pending, bool approve, const char *actor);

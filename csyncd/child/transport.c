@@ -1,0 +1,195 @@
+#include "csyncd/child/transport.h"
+
+#include "csyncd/util/clock.h"
+
+#define MAX_BREAKS 3             /* connections lost before the server counts as silent */
+#define MAX_REREADS 2            /* after the serial has changed */
+#define MAX_EXCHANGE_TIMEOUTS 12 /* the time for a whole exchange, in time-outs */
+
+static void advance(struct transport *transport);
+static void begin(struct transport *transport);
+
+struct transport *transport_new(struct budget *budget, const struct plan *plan,
+                                const struct observation *server, uint16_t port)
+{
+    const struct scan_config *scan = budget->network->scan;
+    struct transport *transport = mem_alloc(sizeof(*transport));
+    transport->seen.server = server->server;
+    transport->seen.address = server->address;
+    transport->seen.hidden_primary = server->hidden_primary;
+    transport->budget = budget;
+    transport->plan = plan;
+    transport->worker = network_worker(budget->network, &server->address);
+    transport->terms = (struct channel_terms){
+        .server = {server->address, port != 0 ? port : (uint16_t)scan->port},
+        .urgent = budget->urgent,
+        .since = budget->started,
+        .time_left = MAX_EXCHANGE_TIMEOUTS * scan->timeout,
+        .bytes_left = &budget->bytes_left,
+        .nested = plan->depth > 0,
+    };
+    return transport;
+}
+
+void transport_take_lower(struct transport *transport, struct observations *seen,
+                          struct transcripts transcripts)
+{
+    *LIST_ADD(&transport->transcript.descents) = transcripts;
+    exchange_take_descent(&transport->exchange, seen);
+    observations_free(seen);
+    advance(transport);
+}
+
+static void close_channel(struct transport *transport)
+{
+    transport->terms.time_left = channel_time_left(transport->channel);
+    channel_close(transport->channel);
+    transport->channel = NULL;
+}
+
+static void finish(struct transport *transport)
+{
+    exchange_free(&transport->exchange);
+    struct transport *upper = transport->upper;
+    if (upper == NULL) {
+        close_channel(transport);
+        mailbox_post(transport->home, transport->budget->urgent, transport->done, transport);
+        return;
+    }
+    struct observations seen = {0};
+    struct transcripts transcripts = {0};
+    *LIST_ADD(&seen) = transport->seen;
+    *LIST_ADD(&transcripts) = transport->transcript;
+    free(transport);
+    transport_take_lower(upper, &seen, transcripts);
+}
+
+static void give_up(struct transport *transport, enum reason fault, const char *cause)
+{
+    observation_fail(&transport->seen, fault, "%s", cause);
+    records_free(&transport->seen.records);
+    finish(transport);
+}
+
+/* A bracket holds for one connection only, so all of it starts again on the next. */
+static void on_channel_failure(struct transport *transport, enum channel_status status)
+{
+    while (transport->upper != NULL) {
+        struct transport *lower = transport;
+        transport = lower->upper;
+        exchange_free(&lower->exchange);
+        transcript_free(&lower->transcript);
+        records_free(&lower->seen.records);
+        free(lower);
+    }
+    bool retry = status == CHANNEL_BROKEN || status == CHANNEL_CLOSED_AFTER_ONE;
+    if (!retry || transport->breaks++ == MAX_BREAKS) {
+        give_up(transport, status == CHANNEL_OVER_LIMIT ? REASON_LIMIT : REASON_UNREACHABLE,
+                channel_cause(transport->channel));
+        return;
+    }
+    transport->seen.connection_per_query |= status == CHANNEL_CLOSED_AFTER_ONE;
+    transport->terms.mode =
+        transport->seen.connection_per_query ? CHANNEL_PER_QUERY : CHANNEL_EXCLUSIVE;
+    close_channel(transport);
+    begin(transport);
+}
+
+static void on_round(void *context, enum channel_status status, struct replies replies)
+{
+    struct transport *transport = context;
+    if (status != CHANNEL_ANSWERED) {
+        on_channel_failure(transport, status);
+        return;
+    }
+    struct exchange *exchange = &transport->exchange;
+    struct budget *budget = transport->budget;
+    if (budget->signatures_left <= 0) {
+        replies_free(&replies);
+        give_up(transport, REASON_LIMIT,
+                "the child's answers take too many signature checks in all");
+        return;
+    }
+    int64_t tried = exchange->validator.signatures_tried;
+    exchange_take_replies(exchange, replies.items);
+    budget->signatures_left -= exchange->validator.signatures_tried - tried;
+    FOR_EACH (reply, &replies) {
+        *LIST_ADD(&transport->transcript.replies) = *reply;
+    }
+    free(replies.items);
+    advance(transport);
+}
+
+static void descend(struct transport *transport)
+{
+    struct exchange *exchange = &transport->exchange;
+    if (exchange->referral.count == 0) {
+        struct transport *lower =
+            transport_new(transport->budget, &exchange->descent, &transport->seen, 0);
+        lower->upper = transport;
+        lower->refer = transport->refer;
+        lower->channel = transport->channel;
+        begin(lower);
+        return;
+    }
+    /* Each lower zone's servers have time of their own, so their turns need a bound together. */
+    int64_t now = clock_steady_ms();
+    transport->descending_since =
+        transport->descending_since != 0 ? transport->descending_since : now;
+    if (now - transport->descending_since >
+        MAX_EXCHANGE_TIMEOUTS * transport->budget->network->scan->timeout) {
+        give_up(transport, REASON_LIMIT, "reading the zones below the child took too long in all");
+        return;
+    }
+    transport->refer(transport);
+}
+
+static void advance(struct transport *transport)
+{
+    struct exchange *exchange = &transport->exchange;
+    if (exchange->step == STEP_ASK) {
+        channel_ask(transport->channel, exchange->questions.items, exchange->questions.count,
+                    on_round, transport);
+    } else if (exchange->step == STEP_DESCEND) {
+        descend(transport);
+    } else if (transport->seen.fault == REASON_SERIAL_CHANGED && transport->plan->depth == 0 &&
+               transport->rereads++ < MAX_REREADS) {
+        begin(transport);
+    } else {
+        finish(transport);
+    }
+}
+
+static void begin(struct transport *transport)
+{
+    if (transport->channel == NULL) {
+        transport->channel = channel_open(transport->worker->pool, &transport->terms);
+    }
+    exchange_free(&transport->exchange);
+    transcript_free(&transport->transcript);
+    transport->transcript = (struct transcript){.address = transport->seen.address,
+                                                .routine = transport->plan->purpose == READ_ROUTINE,
+                                                .time = clock_seconds()};
+    exchange_start(&transport->exchange, transport->plan, transport->transcript.time,
+                   &transport->seen);
+    if (--transport->budget->exchanges_left < 0) {
+        give_up(transport, REASON_LIMIT, "the child's servers and zones take too many exchanges");
+    } else {
+        advance(transport);
+    }
+}
+
+static void on_start(void *transport)
+{
+    begin(transport);
+}
+
+void transport_start(struct transport *transport, struct mailbox *home, task *done, task *refer,
+                     void *context)
+{
+    transport->home = home;
+    transport->done = done;
+    transport->refer = refer;
+    transport->context = context;
+    mailbox_post(transport->worker->runner.mailbox, transport->budget->urgent, on_start, transport);
+}

@@ -1,0 +1,54 @@
+/* Carries an exchange out over the network, on the worker that owns the server's address. */
+#pragma once
+
+#include "csyncd/child/network.h"
+#include "csyncd/child/transcript.h"
+
+#define MAX_CHILD_BYTES (INT64_C(2) << 20)
+#define MAX_CHILD_EXCHANGES 1024
+#define MAX_CHILD_SIGNATURES 8192
+
+/* What all the work on one child shares, on whichever thread it is done. */
+struct budget {
+    struct network *network;
+    const struct policy_settings *settings;
+    bool urgent;
+    int64_t started; /* on the steady clock */
+    _Atomic int64_t bytes_left;
+    _Atomic int64_t exchanges_left;
+    _Atomic int64_t signatures_left;
+};
+
+struct transport {
+    /* The result. */
+    struct observation seen;
+    struct transcript transcript;
+    void *context;
+
+    /* Its own. */
+    struct budget *budget;
+    const struct plan *plan;
+    struct mailbox *home;
+    task *done;
+    task *refer;
+    struct worker *worker;
+    struct transport *upper; /* set if it reads a lower zone over that exchange's channel */
+    struct channel_terms terms;
+    struct channel *channel;
+    struct exchange exchange;
+    int64_t descending_since;
+    unsigned breaks;
+    unsigned rereads;
+};
+
+/* `port` is 0 for the configured one. The budget and the plan must outlive the exchange. */
+struct transport *transport_new(struct budget *budget, const struct plan *plan,
+                                const struct observation *server, uint16_t port);
+
+/* Posts `done` to `home` with the transport itself. That function takes `seen` and `transcript`
+ * over, and calls free() on it. For a lower zone with other servers, `refer` is called on the
+ * worker, and passes what those of exchange.referral say to transport_take_lower. */
+void transport_start(struct transport *transport, struct mailbox *home, task *done, task *refer,
+                     void *context);
+void transport_take_lower(struct transport *transport, struct observations *seen,
+                          struct transcripts transcripts);

@@ -1,0 +1,144 @@
+#include "csyncd/engine/conclude.h"
+
+#include "csyncd/audit/log.h"
+#include "csyncd/util/clock.h"
+
+#define MAX_DOUBLINGS 20
+
+void conclusion_draft(struct conclusion *conclusion, const struct subject *subject,
+                      const struct verdict *verdict)
+{
+    json_decref(conclusion->result);
+    conclusion->result =
+        result_new(&subject->child.name, &subject->parent->config->zone, clock_wall_ms(), verdict);
+    if (!change_is_empty(&conclusion->decision.change)) {
+        result_set_change(conclusion->result, &conclusion->decision.change);
+    }
+}
+
+void conclusion_free(struct conclusion *conclusion)
+{
+    decision_free(&conclusion->decision);
+    json_decref(conclusion->result);
+    json_decref(conclusion->particulars);
+    *conclusion = (struct conclusion){0};
+}
+
+static enum poll_event answer_requests(const struct subject *subject, const json_t *result)
+{
+    struct poll_request *request = NULL;
+    STAILQ_FOREACH (request, &subject->requests, node) {
+        if (request->wish.id != 0) {
+            char *answer = json_encode(result);
+            db_request_answer(subject->store->db, request->wish.id, answer);
+            free(answer);
+        }
+    }
+    return POLL_DONE;
+}
+
+enum poll_event conclude_without_result(const struct subject *subject,
+                                        struct conclusion *conclusion)
+{
+    conclusion_free(conclusion);
+    return answer_requests(subject, json_null());
+}
+
+/* Whether one server's word is not enough next time. */
+static bool is_unsettled(const struct db_child *child, bool has_csync)
+{
+    enum outcome outcome = child->outcome;
+    if (outcome == OUTCOME_SKIPPED || child->reason == REASON_UNREACHABLE) {
+        return child->unsettled || has_csync;
+    }
+    return outcome != OUTCOME_APPLIED && outcome != OUTCOME_IN_SYNC && outcome != OUTCOME_NO_CSYNC;
+}
+
+/* Nearly all children never ask for anything, and that they did not is no news. */
+static bool is_news(const struct db_child *last, const struct db_child *now)
+{
+    if (last->outcome == OUTCOME_NONE) {
+        return now->outcome != OUTCOME_NO_CSYNC && now->reason != REASON_NO_DS;
+    }
+    return now->outcome == OUTCOME_APPLIED || now->outcome != last->outcome ||
+           now->reason != last->reason || !digest_equal(&now->change, &last->change);
+}
+
+static int64_t next_poll(const struct subject *subject, const struct db_child *child)
+{
+    const struct scan_config *scan = subject->scan;
+    int64_t now = store_now(subject->store);
+    int64_t interval = subject->settings.interval > 0 ? subject->settings.interval : scan->interval;
+    if (child->failures > 0 && child->failures <= MAX_DOUBLINGS &&
+        scan->retry << (child->failures - 1) < interval) {
+        return now + (scan->retry << (child->failures - 1));
+    }
+    int64_t place = (int64_t)((double)child->place / 0x1p32 * (double)interval);
+    return now + interval - (now % interval - place + interval) % interval;
+}
+
+void conclude_audit_only(const struct subject *subject, const struct conclusion *conclusion,
+                         const char *evidence)
+{
+    json_t *entry = json_pack("{ss}", "event", EVENT_RESULT);
+    json_object_update(entry, conclusion->result);
+    json_object_set_new(entry, "trigger", json_printable(subject->trigger));
+    json_object_update(entry, conclusion->particulars);
+    audit_append(subject->store->db, entry, evidence);
+    json_decref(entry);
+}
+
+enum poll_event conclude(const struct subject *subject, struct conclusion *conclusion,
+                         const char *evidence)
+{
+    const struct change *change = &conclusion->decision.change;
+    struct db_child child = subject->child;
+    child.outcome = result_outcome(conclusion->result);
+    child.reason = result_reason(conclusion->result);
+    child.change = change_is_empty(change) ? (struct digest){0} : change_digest(change);
+    child.polls++;
+    child.polled_at = clock_wall_ms();
+    child.unsettled = is_unsettled(&child, conclusion->has_csync);
+    bool retry = child.outcome == OUTCOME_DEFERRED || child.outcome == OUTCOME_FAILED;
+    child.failures = retry ? child.failures + 1 : 0;
+    child.next_poll = next_poll(subject, &child);
+    char *report = result_to_report(conclusion->result);
+    db_child_save(subject->store->db, &child, report);
+    free(report);
+
+    conclusion->is_news = is_news(&subject->child, &child) || subject->revert != 0;
+    if (conclusion->is_news) {
+        conclude_audit_only(subject, conclusion, evidence);
+    }
+    return answer_requests(subject, conclusion->result);
+}
+
+static enum reason reason_for(enum parent_status status)
+{
+    switch (status) {
+    case PARENT_CONFLICT:
+        return REASON_PARENT_CONFLICT;
+    case PARENT_PENDING:
+    case PARENT_UNDER_WAY:
+        return REASON_PARENT_PENDING;
+    case PARENT_LOCKED:
+        return REASON_LOCKED;
+    case PARENT_REFUSED:
+        return REASON_PARENT_REFUSED;
+    default:
+        return REASON_PARENT_UNREACHABLE;
+    }
+}
+
+enum poll_event conclude_failure(const struct subject *subject, struct conclusion *conclusion,
+                                 const struct backend_call *call)
+{
+    enum reason reason = reason_for(call->status);
+    struct verdict verdict;
+    verdict_stop(&verdict, reason, "%s: %s", reason_meaning(reason), call->error.text);
+    if (conclusion->result == NULL) {
+        conclusion_draft(conclusion, subject, &verdict);
+    }
+    result_set_verdict(conclusion->result, clock_wall_ms(), &verdict);
+    return conclude(subject, conclusion, NULL);
+}

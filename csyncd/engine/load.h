@@ -1,0 +1,24 @@
+/* The first stage: a child's name goes in, and its delegation comes out, as the backend has it
+ * where the source lags. */
+#pragma once
+
+#include "csyncd/engine/states.h"
+#include "csyncd/engine/subject.h"
+#include "policy/facts.h"
+
+struct lag {
+    struct records records; /* what the backend has, or is expected to have */
+    bool confirmed;         /* by the backend, in this poll */
+    bool caught_up;         /* the source has */
+};
+
+/* Fills in the delegation and the settings, and says what is to be done with them. */
+enum poll_event load_delegation(const struct subject *subject, struct lag *lag,
+                                struct facts *facts);
+
+/* Takes the end of a CALL_READ into lag->records. */
+enum poll_event load_take_backend(const struct subject *subject, struct lag *lag,
+                                  enum parent_status status);
+
+/* In a write transaction: remembers what the backend has, until the source shows it. */
+void load_save_lag(const struct subject *subject, const struct lag *lag);

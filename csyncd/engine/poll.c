@@ -1,0 +1,372 @@
+#include "csyncd/engine/poll.h"
+
+#include "csyncd/engine/decide.h"
+#include "csyncd/engine/load.h"
+#include "csyncd/util/clock.h"
+#include "policy/base/spread.h"
+
+struct poll {
+    const struct poll_tools *tools;
+    void *owner;
+    enum poll_state state;
+    enum poll_event stored; /* how its step in the write transaction ended */
+    int64_t started;        /* on the steady clock; 0 until it begins */
+    bool urgent;
+    unsigned conflicts;
+    struct lane *lane;
+    struct poll_requests later;
+
+    /* Each stage's own. */
+    struct subject subject;
+    struct lag lag;
+    struct facts facts;
+    struct fetch fetch;
+    struct db_journal journal;
+    struct backend_call call;
+    struct conclusion conclusion;
+};
+
+static void advance(struct poll *poll, enum poll_event event);
+
+static bool is_stopping(const struct poll *poll)
+{
+    return cancel_raised(&poll->tools->store->stop);
+}
+
+struct poll_request *poll_request_new(struct engine_stats *stats, const struct db_request *wish)
+{
+    struct poll_request *request = mem_alloc(sizeof(*request));
+    request->wish = *wish;
+    stats->triggers_waiting++;
+    return request;
+}
+
+void poll_request_answer(struct engine_stats *stats, struct poll_request *request,
+                         const json_t *result)
+{
+    stats->triggers_waiting--;
+    if (request->answer != NULL) {
+        request->answer(request->context, result);
+    }
+    free(request);
+}
+
+struct parent *poll_usable_parent(const struct poll_tools *tools, int64_t id)
+{
+    FOR_EACH (parent, tools->parents) {
+        if (parent->state.id == id && inventory_status(parent->inventory).usable) {
+            return parent;
+        }
+    }
+    return NULL;
+}
+
+struct poll *poll_new(const struct poll_tools *tools, const struct db_child *child,
+                      struct lane *lane, void *owner)
+{
+    struct poll *poll = mem_alloc(sizeof(*poll));
+    poll->tools = tools;
+    poll->owner = owner;
+    poll->lane = lane;
+    poll->subject = (struct subject){tools->store,
+                                     &tools->config->scan,
+                                     tools->options->dry_run,
+                                     poll_usable_parent(tools, child->parent),
+                                     *child,
+                                     .trigger = tools->options->trigger};
+    STAILQ_INIT(&poll->subject.requests);
+    STAILQ_INIT(&poll->later);
+    return poll;
+}
+
+void poll_add_request(struct poll *poll, struct poll_request *request)
+{
+    struct subject *subject = &poll->subject;
+    /* One poll serves any number of requests for a poll, but a revert has its own. */
+    bool joins =
+        poll->started == 0 && STAILQ_EMPTY(&poll->later) &&
+        (STAILQ_EMPTY(&subject->requests) || (subject->revert == 0 && request->wish.revert == 0));
+    struct poll_requests *queue = joins ? &subject->requests : &poll->later;
+    const struct poll_request *first = STAILQ_FIRST(queue);
+    if (first != NULL && first->wish.revert == 0 && request->wish.revert == 0 &&
+        request->answer == NULL && request->wish.id == 0) {
+        poll_request_answer(poll->tools->stats, request, NULL); /* it adds nothing */
+        return;
+    }
+    STAILQ_INSERT_TAIL(queue, request, node);
+    if (joins && first == NULL) {
+        subject->trigger = request->wish.trigger;
+        subject->revert = request->wish.revert;
+        poll->urgent = true;
+    }
+}
+
+static void leave_requests_for_later(struct poll *poll)
+{
+    STAILQ_CONCAT(&poll->subject.requests, &poll->later);
+    STAILQ_CONCAT(&poll->later, &poll->subject.requests);
+    poll->subject.trigger = poll->tools->options->trigger;
+    poll->subject.revert = 0;
+}
+
+static void forget_work(struct poll *poll)
+{
+    facts_free(&poll->facts);
+    fetch_free(&poll->fetch);
+    db_journal_free(&poll->journal);
+    conclusion_free(&poll->conclusion);
+}
+
+static enum poll_event unless_database_failed(struct poll *poll, enum poll_event event)
+{
+    struct store *store = poll->tools->store;
+    return store->reading && db_failed(store->db) && !store_end_reading(store)
+               ? POLL_DATABASE_FAILED
+               : event;
+}
+
+static enum poll_event load(struct poll *poll)
+{
+    struct subject *subject = &poll->subject;
+    struct db *db = store_read(subject->store);
+    forget_work(poll);
+    struct db_journals stored = db_journal_find(db, &subject->child.name);
+    subject->settings = db_child_settings(db, &subject->child.name);
+    enum poll_event event =
+        journal_take_up(subject, &stored, NULL, &poll->conclusion, &poll->journal, &poll->call);
+    event = event == POLL_READY ? load_delegation(subject, &poll->lag, &poll->facts) : event;
+    if (event == POLL_READY || event == POLL_SKIPS || event == POLL_REVERTS) {
+        enum poll_event shelved = journal_take_up(subject, &stored, &poll->facts.delegation.records,
+                                                  &poll->conclusion, &poll->journal, &poll->call);
+        event = shelved != POLL_READY ? shelved : event;
+    }
+    db_journals_free(&stored);
+    return unless_database_failed(poll, event);
+}
+
+static void on_refreshed(void *context)
+{
+    struct poll *poll = context;
+    advance(poll, poll->conflicts > 0 && writer_can_read(poll->subject.parent->writer)
+                      ? POLL_LAGS
+                      : POLL_READY);
+}
+
+static bool enter_lane(void *context, const struct address *address)
+{
+    struct poll *poll = context;
+    if (poll->lane == NULL) {
+        poll->lane = lanes_enter(poll->tools->lanes, address, &poll->subject.child.name);
+    }
+    return poll->lane != NULL;
+}
+
+static void on_fetched(void *context)
+{
+    struct poll *poll = context;
+    lanes_leave(poll->tools->lanes, poll->lane);
+    poll->lane = NULL;
+    advance(poll, is_stopping(poll) ? POLL_STOPPED : poll->fetch.parked ? POLL_DONE : POLL_READY);
+}
+
+static void start_fetch(struct poll *poll)
+{
+    const struct subject *subject = &poll->subject;
+    const struct db_child *child = &subject->child;
+    bool may_wait = !poll->urgent && poll->conflicts == 0;
+    poll->fetch = (struct fetch){
+        .facts = &poll->facts,
+        .network = poll->tools->network,
+        .home = subject->store->mailbox,
+        .done = on_fetched,
+        .may_ask = may_wait ? enter_lane : NULL,
+        .context = poll,
+        .urgent = poll->urgent,
+        .routine = may_wait && !child->unsettled,
+        /* It moves on with each poll, from a start that differs from child to child. */
+        .turn = spread(child->name.wire, child->name.size) % UINT32_MAX + (uint64_t)child->polls,
+        .hidden_primary = {subject->settings.hidden_address, subject->settings.hidden_port},
+    };
+    fetch_request(&poll->fetch);
+}
+
+static enum poll_event take_recovery(struct poll *poll)
+{
+    enum poll_event event = journal_recovered(&poll->conclusion, &poll->journal, &poll->call);
+    /* The child has not been asked in this poll, and may want something else by now. */
+    if (poll->call.status == PARENT_OK && poll->subject.revert != 0) {
+        leave_requests_for_later(poll);
+    } else if (poll->call.status == PARENT_OK && poll->tools->options->mode == ENGINE_PERIODIC) {
+        struct db_request wish = db_request_of(&poll->subject.child.name, poll->subject.trigger);
+        poll_add_request(poll, poll_request_new(poll->tools->stats, &wish));
+    }
+    return event == POLL_FAILED && is_stopping(poll) ? POLL_STOPPED : event;
+}
+
+static void on_called(void *context)
+{
+    struct poll *poll = context;
+    names_free(&poll->call.hosts);
+    if (poll->call.unsent || (poll->call.kind == CALL_READ && is_stopping(poll))) {
+        advance(poll, POLL_STOPPED); /* a journal entry is taken up at the next start */
+    } else if (poll->call.kind == CALL_READ) {
+        advance(poll, load_take_backend(&poll->subject, &poll->lag, poll->call.status));
+    } else if (poll->call.kind == CALL_RECOVER) {
+        advance(poll, take_recovery(poll));
+    } else {
+        poll->conflicts += poll->call.status == PARENT_CONFLICT;
+        poll->lag.confirmed = poll->lag.caught_up = false;
+        advance(poll, POLL_READY);
+    }
+}
+
+static void call_backend(struct poll *poll, enum call_kind kind)
+{
+    const struct name *child = &poll->subject.child.name;
+    const struct change *change = &poll->conclusion.decision.change;
+    poll->call = (struct backend_call){kind,
+                                       child,
+                                       change_hosts(change),
+                                       &poll->lag.records,
+                                       change,
+                                       poll->journal.key,
+                                       poll->urgent,
+                                       on_called,
+                                       .context = poll};
+    if (change_is_empty(change)) {
+        records_add_hosts_within(&poll->facts.delegation.records, child, &poll->call.hosts);
+        records_add_hosts_within(&poll->lag.records, child, &poll->call.hosts);
+    }
+    writer_call(poll->subject.parent->writer, &poll->call);
+}
+
+/* Starts the work of the poll's state. Unless that ends at once, the poll may be gone on return. */
+static enum poll_event enter(struct poll *poll)
+{
+    if (is_stopping(poll) && !state_stores(poll->state) && poll->state != STATE_ENDED) {
+        return POLL_STOPPED;
+    }
+    switch (poll->state) {
+    case STATE_LOADING:
+        return load(poll);
+    case STATE_TRYING:
+        return decide_start_trials(&poll->subject, &poll->fetch, &poll->conclusion.decision.change)
+                   ? POLL_WAITS
+                   : unless_database_failed(poll, POLL_DATABASE_FAILED);
+    case STATE_REFRESHING:
+        inventory_await(poll->subject.parent->inventory, poll->conflicts, on_refreshed, poll);
+        break;
+    case STATE_FETCHING:
+        start_fetch(poll);
+        break;
+    case STATE_READING:
+        call_backend(poll, CALL_READ);
+        break;
+    case STATE_WRITING:
+        call_backend(poll, CALL_WRITE);
+        break;
+    case STATE_RECOVERING:
+        call_backend(poll, CALL_RECOVER);
+        break;
+    default:
+        poll->tools->rests(poll->owner, poll->state);
+    }
+    return POLL_WAITS;
+}
+
+static enum poll_event store_step(struct poll *poll)
+{
+    const struct subject *subject = &poll->subject;
+    struct conclusion *conclusion = &poll->conclusion;
+    switch (poll->state) {
+    case STATE_DECIDING:
+        load_save_lag(subject, &poll->lag);
+        return decide_child(subject, &poll->facts, &poll->fetch, conclusion, &poll->journal);
+    case STATE_REVERTING:
+        return decide_revert(subject, &poll->facts.delegation, conclusion, &poll->journal);
+    case STATE_SETTLING:
+        return journal_settle(subject, conclusion, &poll->journal, &poll->call, poll->conflicts);
+    case STATE_FAILING:
+        return conclude_failure(subject, conclusion, &poll->call);
+    default:
+        return conclude_without_result(subject, conclusion);
+    }
+}
+
+static void advance(struct poll *poll, enum poll_event event)
+{
+    for (; event != POLL_WAITS; event = enter(poll)) {
+        if (event == POLL_STOPPED) {
+            forget_work(poll);
+            leave_requests_for_later(poll);
+        }
+        poll->state = state_after(poll->state, event);
+    }
+}
+
+void poll_begin(struct poll *poll)
+{
+    struct subject *subject = &poll->subject;
+    poll->started = poll->started != 0 ? poll->started : clock_steady_ms();
+    if (subject->parent == NULL) {
+        struct name name = subject->child.name;
+        /* A name that is no child any more may still have a journal entry. */
+        if (!db_child_find(store_read(subject->store), &name, &subject->child)) {
+            struct db_journals stored = db_journal_find(subject->store->db, &name);
+            subject->child.parent = stored.count > 0 ? stored.items[0].parent : 0;
+            db_journals_free(&stored);
+        }
+        subject->parent = poll_usable_parent(poll->tools, subject->child.parent);
+    }
+    enum poll_event event = subject->parent != NULL ? POLL_READY : POLL_GONE;
+    if (event == POLL_READY && poll->urgent && poll->tools->options->mode == ENGINE_PERIODIC) {
+        /* Whoever triggers a poll may just have had the delegation changed. */
+        struct inventory_status status = inventory_status(subject->parent->inventory);
+        event = status.quick && !status.failed ? POLL_STALE : event;
+    }
+    advance(poll, unless_database_failed(poll, event));
+}
+
+enum outcome poll_store(struct poll *poll)
+{
+    poll->stored = store_step(poll);
+    return poll->stored == POLL_DONE ? result_outcome(poll->conclusion.result) : OUTCOME_NONE;
+}
+
+void poll_resume(struct poll *poll)
+{
+    advance(poll, poll->stored);
+}
+
+void poll_stop(struct poll *poll)
+{
+    advance(poll, POLL_STOPPED);
+}
+
+void poll_finish(struct poll *poll, struct poll_requests *unserved)
+{
+    const struct poll_tools *tools = poll->tools;
+    struct subject *subject = &poll->subject;
+    json_t *result = poll->conclusion.result;
+    if (result != NULL) {
+        tools->stats->results[result_outcome(result)][result_reason(result)]++;
+        histogram_add(&tools->stats->poll_duration, clock_steady_ms() - poll->started);
+    }
+    if (result != NULL && tools->options->on_result != NULL) {
+        tools->options->on_result(
+            tools->options->context,
+            &(struct poll_report){result, subject->parent->config, &poll->facts,
+                                  &poll->conclusion.decision.change, &poll->fetch.polled,
+                                  &poll->fetch.tried, subject->trigger, poll->call.error.text,
+                                  poll->urgent, poll->conclusion.is_news});
+    }
+    for (struct poll_request *request; (request = STAILQ_FIRST(&subject->requests)) != NULL;) {
+        STAILQ_REMOVE_HEAD(&subject->requests, node);
+        poll_request_answer(tools->stats, request, result);
+    }
+    STAILQ_CONCAT(unserved, &poll->later);
+    lanes_leave(tools->lanes, poll->lane);
+    forget_work(poll);
+    records_free(&poll->lag.records);
+    free(poll);
+}

@@ -1,0 +1,219 @@
+#include "csyncd/engine/polls.h"
+
+#include "csyncd/util/clock.h"
+#include "db/tallies.h"
+
+#define BATCH_SIZE 512
+#define BATCH_WAIT_MS 20
+
+struct slot {
+    struct map_key key;
+    TAILQ_ENTRY(slot) node;
+    struct polls *polls;
+    struct name child;
+    struct poll *poll;
+    int64_t *counter; /* of urgent or of routine polls; NULL until it begins */
+};
+
+TAILQ_HEAD(slots, slot);
+
+struct polls {
+    struct poll_tools tools;
+    struct lanes lanes;
+    struct map all;
+    int64_t urgent;
+    int64_t routine;
+    struct slots queued;
+    struct slots batch;
+    size_t batch_count;
+    int64_t store_by;
+    struct poll_requests unserved;
+};
+
+static void end_poll(struct polls *polls, struct slot *slot)
+{
+    struct poll_requests later = STAILQ_HEAD_INITIALIZER(later);
+    if (slot->counter != NULL) {
+        *slot->counter -= 1;
+    }
+    map_remove(&polls->all, &slot->key);
+    poll_finish(slot->poll, &later);
+    free(slot);
+    for (struct poll_request *request = STAILQ_FIRST(&later), *next; request; request = next) {
+        next = STAILQ_NEXT(request, node);
+        polls_request(polls, request);
+    }
+}
+
+static void on_rest(void *owner, enum poll_state state)
+{
+    struct slot *slot = owner;
+    struct polls *polls = slot->polls;
+    if (state == STATE_ENDED) {
+        end_poll(polls, slot);
+    } else if (state == STATE_QUEUED) {
+        TAILQ_INSERT_TAIL(&polls->queued, slot, node);
+    } else {
+        int64_t latest = slot->counter == &polls->urgent ? 0 : clock_steady_ms() + BATCH_WAIT_MS;
+        if (polls->batch_count++ == 0 || latest < polls->store_by) {
+            polls->store_by = latest;
+        }
+        TAILQ_INSERT_TAIL(&polls->batch, slot, node);
+    }
+}
+
+struct polls *polls_new(struct poll_tools tools)
+{
+    struct polls *polls = mem_alloc(sizeof(*polls));
+    polls->tools = tools;
+    polls->tools.lanes = &polls->lanes;
+    polls->tools.rests = on_rest;
+    polls->lanes =
+        (struct lanes){tools.store, &tools.config->scan, .routine_polls = &polls->routine};
+    TAILQ_INIT(&polls->lanes.with_room);
+    TAILQ_INIT(&polls->queued);
+    TAILQ_INIT(&polls->batch);
+    STAILQ_INIT(&polls->unserved);
+    return polls;
+}
+
+static bool store_unserved(struct db *db, void *context)
+{
+    struct poll_request *request = NULL;
+    STAILQ_FOREACH (request, (struct poll_requests *)context, node) {
+        if (request->wish.id == 0 && request->wish.revert == 0) {
+            db_request_add(db, &request->wish.child, request->wish.trigger, 0, clock_wall_ms());
+        }
+    }
+    return true;
+}
+
+void polls_free(struct polls *polls)
+{
+    if (polls->tools.options->mode == ENGINE_PERIODIC && !STAILQ_EMPTY(&polls->unserved)) {
+        store_write(polls->tools.store, store_unserved, &polls->unserved);
+    }
+    for (struct poll_request *request; (request = STAILQ_FIRST(&polls->unserved)) != NULL;) {
+        STAILQ_REMOVE_HEAD(&polls->unserved, node);
+        poll_request_answer(polls->tools.stats, request, NULL);
+    }
+    lanes_free(&polls->lanes);
+    free(polls);
+}
+
+static struct slot *add_slot(struct polls *polls, const struct db_child *child, struct lane *lane)
+{
+    struct slot *slot = mem_alloc(sizeof(*slot));
+    *slot = (struct slot){
+        .polls = polls, .child = child->name, .poll = poll_new(&polls->tools, child, lane, slot)};
+    map_add(&polls->all, &slot->key, slot->child.wire, slot->child.size);
+    return slot;
+}
+
+void polls_request(struct polls *polls, struct poll_request *request)
+{
+    const struct name *child = &request->wish.child;
+    if (cancel_raised(&polls->tools.store->stop)) {
+        STAILQ_INSERT_TAIL(&polls->unserved, request, node);
+        return;
+    }
+    struct slot *slot = map_find(&polls->all, child->wire, child->size);
+    if (slot == NULL) {
+        slot = add_slot(polls, &(struct db_child){.name = *child}, NULL);
+        on_rest(slot, STATE_QUEUED);
+    }
+    poll_add_request(slot->poll, request);
+}
+
+bool polls_has(const struct polls *polls, const struct name *child)
+{
+    return map_find(&polls->all, child->wire, child->size) != NULL;
+}
+
+static void begin(struct slot *slot, int64_t *counter)
+{
+    if (slot->counter == NULL) {
+        slot->counter = counter;
+        *counter += 1;
+    }
+    poll_begin(slot->poll);
+}
+
+static void begin_routine(struct polls *polls, const struct db_child *child, struct lane *lane)
+{
+    if (poll_usable_parent(&polls->tools, child->parent) != NULL &&
+        !polls_has(polls, &child->name)) {
+        begin(add_slot(polls, child, lane), &polls->routine);
+    } else {
+        lanes_leave(&polls->lanes, lane);
+    }
+}
+
+void polls_begin_routine(struct polls *polls, const struct db_child *child)
+{
+    begin_routine(polls, child, NULL);
+}
+
+int64_t polls_begin_queued(struct polls *polls, int64_t limit)
+{
+    int64_t room = polls->tools.config->scan.max_in_flight / 4;
+    int64_t begun = 0;
+    for (struct slot *slot; begun < limit && (slot = TAILQ_FIRST(&polls->queued)) != NULL &&
+                            (polls->urgent <= room || slot->counter != NULL) &&
+                            clock_steady_ms() >= polls->tools.store->paused_until;
+         begun++) {
+        TAILQ_REMOVE(&polls->queued, slot, node);
+        begin(slot, &polls->urgent);
+    }
+    return begun;
+}
+
+int64_t polls_begin_parked(struct polls *polls, int64_t limit)
+{
+    int64_t begun = 0;
+    struct db_child child;
+    for (struct lane *lane; begun < limit && (lane = lanes_unpark(&polls->lanes, &child));
+         begun++) {
+        begin_routine(polls, &child, lane);
+    }
+    return begun;
+}
+
+static bool store_batch(struct db *db, void *context)
+{
+    int64_t tally[OUTCOME_COUNT] = {0};
+    struct slot *slot = TAILQ_FIRST((struct slots *)context);
+    for (size_t i = 0; slot != NULL && i < BATCH_SIZE; i++, slot = TAILQ_NEXT(slot, node)) {
+        tally[poll_store(slot->poll)]++;
+    }
+    db_tallies_add(db, clock_seconds() / SECONDS_PER_HOUR, tally);
+    return true;
+}
+
+void polls_tick(struct polls *polls, int64_t now)
+{
+    struct store *store = polls->tools.store;
+    bool stopping = cancel_raised(&store->stop);
+    for (struct slot *slot; stopping && (slot = TAILQ_FIRST(&polls->queued)) != NULL;) {
+        TAILQ_REMOVE(&polls->queued, slot, node);
+        poll_stop(slot->poll);
+    }
+    size_t count = polls->batch_count;
+    bool due = now >= polls->store_by || count >= BATCH_SIZE || count == polls->all.count;
+    bool stored = count > 0 && (due || stopping) && now >= store->paused_until &&
+                  store_write(store, store_batch, &polls->batch);
+    /* What a stopping engine cannot store is dropped. The journal keeps what matters of it. */
+    for (size_t i = 0; (stored || stopping) && i < count && i < BATCH_SIZE; i++) {
+        struct slot *slot = TAILQ_FIRST(&polls->batch);
+        TAILQ_REMOVE(&polls->batch, slot, node);
+        polls->batch_count--;
+        (stored ? poll_resume : poll_stop)(slot->poll);
+    }
+}
+
+struct polls_count polls_count(const struct polls *polls)
+{
+    return (struct polls_count){(int64_t)polls->all.count, polls->urgent, polls->routine,
+                                (int64_t)polls->lanes.all.count,
+                                polls->batch_count > 0 && clock_steady_ms() >= polls->store_by};
+}

@@ -1,0 +1,174 @@
+#include "csyncd/inventory/inventory.h"
+
+#include <string.h>
+
+#include "csyncd/inventory/refresh.h"
+#include "csyncd/parent/open.h"
+#include "csyncd/util/clock.h"
+#include "csyncd/util/runner.h"
+
+#define FIRST_RETRY_MS 1000
+#define MAX_COURTESY_WAIT_MS 1000
+
+struct waiter {
+    task *done;
+    void *context;
+    unsigned conflicts;
+    bool served; /* by the refresh that is under way */
+};
+
+struct inventory {
+    enum inventory_mode mode;
+    struct runner reader;
+    struct refresher refresher; /* the reader's, while it is refreshing */
+    bool refreshing;
+    enum refresh_end last_end;
+    struct error last_error; /* empty after a success */
+    int64_t retry;
+    int64_t started;
+    int64_t next_refresh;
+    LIST_OF(struct waiter) waiters;
+};
+
+struct inventory *inventory_open(struct store *store, const struct parent_config *config,
+                                 struct db_parent *state, enum inventory_mode mode,
+                                 struct error *error)
+{
+    struct inventory *inventory = mem_alloc(sizeof(*inventory));
+    inventory->mode = mode;
+    inventory->last_end = mode == INVENTORY_STORED ? REFRESH_SUCCEEDED : REFRESH_NOT_TRIED;
+    inventory->refresher =
+        (struct refresher){store, config, source_open(config, &store->stop), .live = state};
+    if (!runner_start(&inventory->reader, RUNNER_BLOCKING, "csyncd-source", error)) {
+        inventory_close(inventory);
+        return NULL;
+    }
+    return inventory;
+}
+
+void inventory_close(struct inventory *inventory)
+{
+    if (inventory != NULL) {
+        runner_free(&inventory->reader);
+        inventory->refresher.source->close(inventory->refresher.source);
+        free(inventory->waiters.items);
+        free(inventory);
+    }
+}
+
+struct inventory_status inventory_status(const struct inventory *inventory)
+{
+    enum refresh_end end = inventory->last_end;
+    return (struct inventory_status){
+        .tried = end != REFRESH_NOT_TRIED,
+        .refreshing = inventory->refreshing,
+        .failed = end == REFRESH_BROKE || end == REFRESH_UNACCEPTED,
+        /* The daemon goes on with the last inventory, as each write is conditional on it. */
+        .usable = inventory->refresher.live->generation != 0 &&
+                  (end != REFRESH_BROKE || inventory->mode == INVENTORY_PERIODIC),
+        .quick = inventory->refresher.source->quick_when_unchanged,
+        .records_read = inventory->refresher.records_read,
+    };
+}
+
+static void release_waiters(struct inventory *inventory, int64_t now)
+{
+    bool stopping = cancel_raised(&inventory->refresher.store->stop);
+    bool slow = inventory->refreshing && now - inventory->started > MAX_COURTESY_WAIT_MS;
+    /* One that goes on may wait again at once. */
+    __auto_type waiters = inventory->waiters;
+    inventory->waiters = (__typeof__(waiters)){0};
+    FOR_EACH (waiter, &waiters) {
+        if (stopping || (waiter->served && !inventory->refreshing) ||
+            (slow && waiter->conflicts == 0)) {
+            waiter->done(waiter->context);
+        } else {
+            *LIST_ADD(&inventory->waiters) = *waiter;
+        }
+    }
+    free(waiters.items);
+}
+
+static void log_end(struct inventory *inventory)
+{
+    const struct refresher *refresher = &inventory->refresher;
+    const struct name *zone = &refresher->config->zone;
+    struct error error = refresher->end != REFRESH_SUCCEEDED ? refresher->error : (struct error){0};
+    if (cancel_raised(&refresher->store->stop) ||
+        strcmp(error.text, inventory->last_error.text) == 0) {
+        return;
+    }
+    inventory->last_error = error;
+    if (refresher->end == REFRESH_SUCCEEDED) {
+        log_notice("parent %s can be read again", NAME_TEXT(zone));
+    } else {
+        log_event(refresher->end == REFRESH_BROKE ? LEVEL_ERROR : LEVEL_WARNING, "parent %s: %s",
+                  NAME_TEXT(zone), error.text);
+    }
+}
+
+static void on_refreshed(void *context)
+{
+    struct inventory *inventory = context;
+    int64_t wait = inventory->refresher.config->refresh;
+    if (inventory->refresher.end == REFRESH_BROKE) {
+        int64_t retry =
+            inventory->last_end == REFRESH_BROKE ? 2 * inventory->retry : FIRST_RETRY_MS;
+        wait = inventory->retry = retry < wait ? retry : wait;
+    }
+    inventory->refreshing = false;
+    inventory->last_end = inventory->refresher.end;
+    inventory->next_refresh = clock_steady_ms() + wait;
+    log_end(inventory);
+    release_waiters(inventory, clock_steady_ms());
+}
+
+static void run_refresh(void *context)
+{
+    struct inventory *inventory = context;
+    refresh_run(&inventory->refresher);
+    mailbox_post(inventory->refresher.store->mailbox, true, on_refreshed, inventory);
+}
+
+static bool is_due(const struct inventory *inventory, int64_t now)
+{
+    struct store *store = inventory->refresher.store;
+    struct db_parent *state = inventory->refresher.live;
+    if (inventory->last_end == REFRESH_NOT_TRIED || inventory->waiters.count > 0) {
+        return true;
+    }
+    /* `csyncd accept` has the source read again at once. */
+    struct db_parent stored;
+    if (state->held != NOT_HELD && db_parent_by_id(store_read(store), state->id, &stored) &&
+        stored.accepted != state->accepted) {
+        state->accepted = stored.accepted;
+        now = inventory->next_refresh;
+    }
+    return inventory->mode == INVENTORY_PERIODIC && now >= inventory->next_refresh;
+}
+
+void inventory_tick(struct inventory *inventory, int64_t now)
+{
+    struct refresher *refresher = &inventory->refresher;
+    release_waiters(inventory, now);
+    if (inventory->refreshing || cancel_raised(&refresher->store->stop) ||
+        !is_due(inventory, now)) {
+        return;
+    }
+    inventory->refreshing = true;
+    inventory->started = now;
+    refresher->state = *refresher->live;
+    refresher->whole =
+        inventory->last_end == REFRESH_NOT_TRIED && inventory->mode == INVENTORY_ONCE_WHOLE;
+    refresher->thorough = false;
+    FOR_EACH (waiter, &inventory->waiters) {
+        refresher->thorough |= waiter->conflicts > 1;
+        waiter->served = true;
+    }
+    mailbox_post(inventory->reader.mailbox, false, run_refresh, inventory);
+}
+
+void inventory_await(struct inventory *inventory, unsigned conflicts, task *done, void *context)
+{
+    *LIST_ADD(&inventory->waiters) = (struct waiter){done, context, .conflicts = conflicts};
+}

@@ -1,0 +1,46 @@
+#include "policy/base/digest.h"
+
+#include <openssl/crypto.h>
+#include <openssl/rand.h>
+#include <openssl/sha.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "policy/base/mem.h"
+
+struct digest digest_of(const void *data, size_t size)
+{
+    struct digest digest;
+    mem_checked(SHA256(data, size, digest.bytes));
+    return digest;
+}
+
+struct digest digest_random(void)
+{
+    struct digest random;
+    if (RAND_bytes(random.bytes, DIGEST_SIZE) != 1) {
+        abort(); /* like running out of memory, a fault of the host */
+    }
+    return random;
+}
+
+bool digest_equal(const struct digest *a, const struct digest *b)
+{
+    return CRYPTO_memcmp(a->bytes, b->bytes, DIGEST_SIZE) == 0;
+}
+
+struct digest_text digest_format(const struct digest *digest)
+{
+    struct digest_text out;
+    for (size_t i = 0; i < DIGEST_SIZE; i++) {
+        snprintf(out.text + 2 * i, 3, "%02x", digest->bytes[i]);
+    }
+    return out;
+}
+
+bool digest_parse(struct digest *digest, const char *text)
+{
+    size_t size = 0;
+    return text != NULL && OPENSSL_hexstr2buf_ex(digest->bytes, DIGEST_SIZE, &size, text, '\0') &&
+           size == DIGEST_SIZE;
+}

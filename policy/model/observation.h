@@ -1,0 +1,47 @@
+/* What one address of one name server said, after validation. */
+#pragma once
+
+#include "policy/model/csync.h"
+
+struct observation {
+    struct name server;
+    struct address address; /* none if the trouble is with the name itself */
+    bool hidden_primary;
+    bool connection_per_query;
+
+    /* REASON_NONE if everything was Secure and usable; REASON_UNREACHABLE for a silent server. */
+    enum reason fault;
+    char cause[MAX_CAUSE];
+
+    bool has_serial;
+    uint32_t soa_serial;
+    bool has_csync;
+    struct csync csync;
+    struct records records; /* the sets that the CSYNC record lists; owned */
+};
+
+struct observations {
+    struct observation *items;
+    size_t count;
+};
+
+struct server_text {
+    char text[sizeof(struct name_text) + sizeof(struct address_text) + 4];
+};
+
+/* Like "ns1.shop.example. (192.0.2.7)", valid until the end of the enclosing expression. */
+#define SERVER_TEXT(observation) (observation_server(observation).text)
+struct server_text observation_server(const struct observation *observation);
+
+/* Sets the fault and its cause. */
+void observation_fail(struct observation *observation, enum reason fault, const char *format, ...)
+    PRINTF_LIKE(3);
+
+/* The observation of this name at this address, or NULL. */
+const struct observation *observations_find(const struct observations *observations,
+                                            const struct name *server,
+                                            const struct address *address);
+
+/* By name and address, so that a result does not depend on who answered first. */
+void observations_sort(struct observations *observations);
+void observations_free(struct observations *observations);
