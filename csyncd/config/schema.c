@@ -39,7 +39,7 @@ static const struct setting LOG[] = {
 };
 
 static const struct setting AUDIT[] = {
-    {"keep", KIND_DURATION, IN(config, audit_keep), "0s", RANGE(0, 100 * YEAR)},
+    {"keep", KIND_DURATION, IN(config, audit_keep), "0s", RANGE(0, 100 * YEAR), .deletes = true},
     {0},
 };
 

@@ -32,6 +32,7 @@ struct setting {
     size_t offset;
     const char *preset; /* the default, as it would be written; for a list, its one item */
     bool required;      /* it must be set, or have a default, and not be empty */
+    bool deletes;       /* a duration after which something is lost for good */
     int64_t min;
     int64_t max;
     uint16_t port;

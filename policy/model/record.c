@@ -48,6 +48,7 @@ bool record_make(struct record *record, const struct name *owner, uint16_t type,
         return name_from_wire(&record->target, data, size) && record->target.size == size;
     }
     if (!(type == TYPE_A && size == IPV4_SIZE) && !(type == TYPE_AAAA && size == IPV6_SIZE) &&
+        !(type == TYPE_DAMAGE && size > 0 && size <= MAX_RECORD_DATA) &&
         !(type == TYPE_DS && size > DS_HEADER_SIZE && size <= MAX_RECORD_DATA)) {
         return false;
     }
@@ -95,6 +96,14 @@ struct record record_of_address(const struct name *host, const struct address *a
     struct record record = {.owner = *host, .ttl = ttl, .size = address->size};
     record.type = address->size == IPV4_SIZE ? TYPE_A : TYPE_AAAA;
     memcpy(record.data, address->bytes, address->size);
+    return record;
+}
+
+struct record record_of_damage(const struct name *owner, const char *cause)
+{
+    struct record record = {
+        .owner = *owner, .type = TYPE_DAMAGE, .size = (uint8_t)strnlen(cause, MAX_RECORD_DATA)};
+    memcpy(record.data, cause, record.size);
     return record;
 }
 

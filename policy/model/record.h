@@ -27,11 +27,14 @@ enum {
     TYPE_ANY = 255,
     /* Never in the DNS (RFC 6895 §3.1 reserves it): marks a child that the registry has locked. */
     TYPE_REGISTRY_LOCK = 0,
+    /* Likewise reserved: marks a name whose records the source could not read whole. Its data is
+     * the cause, as printable text. */
+    TYPE_DAMAGE = 65535,
 };
 
 #define MAX_RECORD_DATA MAX_NAME_SIZE
 
-/* NS, DS, A or AAAA; in an inventory also CNAME, DNAME or a registry lock. */
+/* NS, DS, A or AAAA; in an inventory also CNAME, DNAME, a registry lock or damage. */
 struct record {
     struct name owner;
     uint16_t type;
@@ -61,7 +64,7 @@ struct record_text {
 struct record_text type_format(uint16_t type);
 struct record_text record_format_data(const struct record *record);
 
-/* False if the type is none of the six above, or the uncompressed data does not suit it. */
+/* False if the type is none of those above, or the uncompressed data does not suit it. */
 bool record_make(struct record *record, const struct name *owner, uint16_t type, uint32_t ttl,
                  const uint8_t *data, size_t size);
 
@@ -72,6 +75,7 @@ bool record_parse(struct record *record, const struct name *owner, const char *t
 struct record record_of_ns(const struct name *owner, const struct name *host, uint32_t ttl);
 struct record record_of_address(const struct name *host, const struct address *address,
                                 uint32_t ttl);
+struct record record_of_damage(const struct name *owner, const char *cause);
 bool record_is_address(const struct record *record);
 struct address record_address(const struct record *record);
 

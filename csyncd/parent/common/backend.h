@@ -19,12 +19,21 @@ enum parent_status {
     /* From write alone: like PARENT_PENDING, but the registry shows that it is at work, so a later
      * PARENT_UNTOUCHED means that it has stopped. */
     PARENT_UNDER_WAY,
+    /* From write and recover, with `shown` set. The parent took only a part of the change, which
+     * was then undone if that could be done; or it has lost DS records with the write. */
+    PARENT_PARTIAL,
+    PARENT_LOST_DS,
 };
 
 /* Each kind of backend starts its own struct with this one. */
 struct backend {
     /* Checks the connection and the credentials, and changes nothing. */
     bool (*check)(struct backend *backend, struct error *error);
+
+    /* Optional, for dry runs. Changes nothing, and gives PARENT_OK unless the parent shows that
+     * `write` would fail. */
+    enum parent_status (*probe)(struct backend *backend, const struct change *change,
+                                struct error *error);
 
     /* Makes the change if the parent still has change->before. PARENT_OK means that the parent,
      * read back, shows it. `key` is unique to the journal entry, for idempotency. */
@@ -47,5 +56,8 @@ struct backend {
                                struct error *error);
 
     void (*close)(struct backend *backend);
-    bool can_read; /* if not, `read` can only confirm what is expected */
+    bool can_read;         /* if not, `read` can only confirm what is expected */
+    const char *registrar; /* the caller sets it for each call: the child's, or "" if not known */
+    struct records
+        shown; /* the NS, DS and glue that the parent was left with; the caller takes them */
 };

@@ -302,8 +302,8 @@ static void close_backend(struct backend *backend)
 struct backend *update_backend_open(const struct parent_config *parent, const struct cancel *cancel)
 {
     struct update_backend *self = mem_alloc(sizeof(*self));
-    self->backend =
-        (struct backend){check, write_change, recover, confirm, close_backend, .can_read = false};
+    self->backend = (struct backend){check,   NULL,          write_change,     recover,
+                                     confirm, close_backend, .can_read = false};
     primary_init(&self->primary, parent, cancel);
     return &self->backend;
 }

@@ -30,7 +30,7 @@ class _Epp(Parent):
         self.client_certificate = self.authority.issue("csyncd.test")
         self.password = "a<b&c'd\"e"
         self.password_file = secret_file(self.folder / "epp.password", self.password)
-        self.allowed = recipe("epp-commands").split()
+        self.allowed = recipe("epp-commands", page="epp.md").split()
         self.validated = 0
         self.objects = None
 
@@ -67,7 +67,7 @@ class _Epp(Parent):
     def settings(self):
         self.export()
         return recipe_settings(
-            "csyncd-epp", zone_file=self.export_file, epp_server=self.address,
+            "csyncd-epp", "epp.md", zone_file=self.export_file, epp_server=self.address,
             epp_password_file=self.password_file, client_cert_file=self.client_certificate,
             ca_file=self.authority.file)
 

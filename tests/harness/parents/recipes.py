@@ -14,9 +14,9 @@ def recipe(name, replacements=None, page="backends.md"):
     return text
 
 
-def recipe_settings(name, **own):
+def recipe_settings(name, page="backends.md", **own):
     """A recipe's `parent` section, with the lab's addresses and files in place of its own."""
-    settings = dict(re.findall(r'^ +([\w-]+) = \{?"(.*)"\}?$', recipe(name), re.MULTILINE))
+    settings = dict(re.findall(r'^ +([\w-]+) = \{?"(.*)"\}?$', recipe(name, page=page), re.M))
     own = {setting.replace("_", "-"): value for setting, value in own.items()}
     assert own.keys() <= settings.keys(), f"the recipe {name} lacks some of {list(own)}"
     return settings | own
