@@ -8,7 +8,7 @@
 
 #define SELECT_CHILD                                                                               \
     "SELECT name, parent, next_poll, polls, failures, unsettled, polled_at, outcome, reason,"      \
-    " change, place FROM children "
+    " change, place, revision, last_edit, unheard FROM children "
 
 static struct db_child read_child(struct db *db, sqlite3_stmt *query)
 {
@@ -24,6 +24,9 @@ static struct db_child read_child(struct db *db, sqlite3_stmt *query)
         .reason = reason_from_name(sql_text(query, 8)),
         .change = sql_digest(query, 9),
         .place = (uint32_t)sql_int(query, 10),
+        .revision = sql_int(query, 11),
+        .last_edit = sql_int(query, 12),
+        .unheard = sql_int(query, 13),
     };
 }
 
@@ -53,15 +56,24 @@ char *db_child_report(struct db *db, const struct name *name)
     return report;
 }
 
-void db_child_save(struct db *db, const struct db_child *child, const char *report)
+void db_child_save(struct db *db, const struct db_child *child, const char *report, int64_t now)
 {
     bool has_change = !digest_equal(&child->change, &(struct digest){0});
     sql_run(db,
-            "UPDATE children SET next_poll = ?, polls = ?, failures = ?, unsettled = ?,"
+            "UPDATE children SET next_poll = iif(revision = ?1, ?2, ?3),"
+            " unheard = iif(revision = ?1, ?4, unheard), polls = ?, failures = ?, unsettled = ?,"
             " polled_at = ?, outcome = ?, reason = ?, change = ?, report = ? WHERE name = ?",
-            "iiiditthtn", child->next_poll, child->polls, child->failures, child->unsettled,
-            child->polled_at, outcome_name(child->outcome), reason_name(child->reason),
-            has_change ? &child->change : NULL, report, &child->name);
+            "iiidiiditthtn", child->revision, child->next_poll, now, child->unheard, child->polls,
+            child->failures, child->unsettled, child->polled_at, outcome_name(child->outcome),
+            reason_name(child->reason), has_change ? &child->change : NULL, report, &child->name);
+}
+
+void db_child_revise(struct db *db, const struct name *name, int64_t now)
+{
+    sql_run(
+        db,
+        "UPDATE children SET revision = revision + 1, unheard = 1, next_poll = ? WHERE name = ?",
+        "in", now, name);
 }
 
 void db_child_forget(struct db *db, const struct name *name)
@@ -72,6 +84,8 @@ void db_child_forget(struct db *db, const struct name *name)
     db_history_reset(db, name);
     db_pending_close(db, name, PENDING_WITHDRAWN);
     db_journal_close_shelved(db, name);
+    db_journal_mark_departed(db, name);
+    sql_run(db, "UPDATE recent_changes SET child = NULL WHERE child = ?", "n", name);
     db_expectation_clear(db, name);
     db_tokens_forget_child(db, name);
 }

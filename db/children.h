@@ -1,4 +1,4 @@
-/* Each child's schedule, last result and the operator's settings. schema.sql explains the fields.
+/* Each child's schedule, last result and the operator's settings. The schema explains the fields.
  */
 #pragma once
 
@@ -20,6 +20,9 @@ struct db_child {
     enum outcome outcome; /* OUTCOME_NONE before the first poll */
     enum reason reason;
     struct digest change; /* zero if the result is about no change */
+    int64_t revision;
+    int64_t last_edit;
+    bool unheard;
 };
 
 struct db_child_settings {
@@ -45,11 +48,15 @@ bool db_child_find(struct db *db, const struct name *name, struct db_child *chil
 /* The stored report, which the caller frees, or NULL. */
 char *db_child_report(struct db *db, const struct name *name);
 
-/* Stores a poll. It does nothing if the child has been forgotten meanwhile. */
-void db_child_save(struct db *db, const struct db_child *child, const char *report);
+/* Stores a poll. If the child has another revision by now, it stays unheard and is due `now`. */
+void db_child_save(struct db *db, const struct db_child *child, const char *report, int64_t now);
 
-/* Drops all state but the audit log, an open journal entry and the operator's lock, which has to
- * outlast a domain's time on hold. */
+/* For a delegation that has changed: polls that have loaded it start again, and all its servers are
+ * to be heard `now`. */
+void db_child_revise(struct db *db, const struct name *name, int64_t now);
+
+/* Drops all state but the audit log, an open journal entry (marked as departed) and the operator's
+ * lock, which has to outlast a domain's time on hold. */
 void db_child_forget(struct db *db, const struct name *name);
 
 struct db_child_settings db_child_settings(struct db *db, const struct name *child);

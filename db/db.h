@@ -22,7 +22,8 @@ enum db_mode {
 
 enum db_access {
     DB_READ,
-    DB_WRITE, /* durable once committed */
+    DB_WRITE,        /* durable once committed */
+    DB_WRITE_LAZILY, /* a power failure may lose it, until a later DB_WRITE has committed */
 };
 
 /* Migrates an older database, and refuses a newer or foreign one untouched. NULL on failure. */

@@ -126,16 +126,71 @@ static uint32_t place_for(const struct db_parent *parent, const struct inventory
                       ((uint64_t)rank << 32) / (uint64_t)parent->children);
 }
 
+bool db_inventory_child_of(struct db *db, const struct db_parent *parent, const struct name *name,
+                           struct name *child)
+{
+    unsigned labels = name_is_below(name, &parent->zone) ? name_labels(name) : 0;
+    for (unsigned at = name_labels(&parent->zone) + 1; at <= labels; at++) {
+        *child = name_suffix(name, at);
+        if (has_type(db, parent, child, TYPE_NS)) {
+            return hidden_by(db, parent, child) == 0;
+        }
+    }
+    return false;
+}
+
+/* The innermost of the other parents that delegates the child, or NULL. */
+static const struct db_parent *other_parent_of(struct db *db, const struct inventory_walk *walk,
+                                               const struct name *child)
+{
+    const struct db_parent *innermost = NULL;
+    FOR_EACH (other, walk->others != NULL ? walk->others : &(struct db_parents){0}) {
+        struct name cut;
+        if ((innermost == NULL || other->zone.size > innermost->zone.size) &&
+            db_inventory_child_of(db, other, child, &cut) && name_equal(&cut, child)) {
+            innermost = other;
+        }
+    }
+    return innermost;
+}
+
+/* A name that returns gets a revision that no poll of its former self can have. */
+static bool insert_child(struct db *db, int64_t parent, const struct name *child, uint32_t place,
+                         int64_t now)
+{
+    return sql_run(db,
+                   "INSERT OR IGNORE INTO children (name, parent, place, next_poll, revision) "
+                   "VALUES (?, ?, ?, ?, random() >> 33)",
+                   "niii", child, parent, (int64_t)place, now) > 0;
+}
+
 static void add_child(struct db *db, const struct db_parent *parent, struct inventory_walk *walk,
                       const struct names *present, size_t index, int64_t now)
 {
     const struct name *child = &present->items[index];
-    int64_t rank = walk->children - (int64_t)(present->count - index);
+    const struct db_parent *other = other_parent_of(db, walk, child);
+    if (other != NULL && other->zone.size > parent->zone.size) {
+        return;
+    }
+    uint32_t place =
+        place_for(parent, walk, child, walk->children - (int64_t)(present->count - index));
     walk->gained++;
-    sql_run(db,
-            "INSERT INTO children (name, parent, place, next_poll) VALUES (?, ?, ?, ?)"
-            " ON CONFLICT DO UPDATE SET parent = excluded.parent, next_poll = excluded.next_poll",
-            "niii", child, parent->id, (int64_t)place_for(parent, walk, child, rank), now);
+    if (!insert_child(db, parent->id, child, place, now)) {
+        db_child_forget(db,
+                        child); /* it was another parent's, where it may have had another holder */
+        insert_child(db, parent->id, child, place, now);
+    }
+}
+
+static void remove_child(struct db *db, struct inventory_walk *walk, const struct name *child,
+                         int64_t now)
+{
+    const struct db_parent *other = other_parent_of(db, walk, child);
+    walk->gained--;
+    db_child_forget(db, child);
+    if (other != NULL) {
+        insert_child(db, other->id, child, (uint32_t)spread(child->wire, child->size), now);
+    }
 }
 
 void db_inventory_reconcile(struct db *db, const struct db_parent *parent,
@@ -165,8 +220,7 @@ void db_inventory_reconcile(struct db *db, const struct db_parent *parent,
         if (next < present.count && name_equal(&present.items[next], child)) {
             next++;
         } else {
-            db_child_forget(db, child);
-            walk->gained--;
+            remove_child(db, walk, child, now);
         }
     }
     for (; !cut_short && next < present.count; next++) {
@@ -181,35 +235,56 @@ void db_inventory_reconcile(struct db *db, const struct db_parent *parent,
     names_free(&known);
 }
 
-/* Adds the rows of a SELECT_RECORDS query, and tells whether a registry lock was among them. */
-static bool read_records(struct db *db, sqlite3_stmt *query, struct records *records)
+/* Sorts the rows of a SELECT_RECORDS query into the delegation. */
+static void read_records(struct db *db, sqlite3_stmt *query, struct delegation *delegation)
 {
-    bool locked = false;
-    while (sql_next(db, query)) {
+    for (size_t count = 0; sql_next(db, query); count++) {
         struct name owner = sql_name(db, query, 0);
         uint16_t type = (uint16_t)sql_int(query, 1);
         const uint8_t *data = sqlite3_column_blob(query, 3);
         struct record record;
+        if (count == MAX_DELEGATION_RECORDS) {
+            snprintf(delegation->damage, sizeof(delegation->damage), "there are more than %d",
+                     MAX_DELEGATION_RECORDS);
+            sql_end(query);
+            return;
+        }
         if (type == TYPE_REGISTRY_LOCK) {
-            locked = true;
-        } else if (record_make(&record, &owner, type, (uint32_t)sql_int(query, 2), data,
-                               (size_t)sqlite3_column_bytes(query, 3))) {
-            records_add(records, &record);
-        } else {
+            delegation->locked = true;
+        } else if (!record_make(&record, &owner, type, (uint32_t)sql_int(query, 2), data,
+                                (size_t)sqlite3_column_bytes(query, 3))) {
             sql_fail(db, "a stored record is damaged");
+        } else if (type == TYPE_DAMAGE) {
+            snprintf(delegation->damage, sizeof(delegation->damage), "%.*s", record.size,
+                     record.data);
+        } else if (type == TYPE_CNAME) {
+            names_add(&delegation->aliases, &owner);
+        } else {
+            records_add(&delegation->records, &record);
         }
     }
-    return locked;
+}
+
+bool db_inventory_has_damage(struct db *db, const struct db_parent *parent,
+                             const struct name *child)
+{
+    struct key end = key_after_subtree(child);
+    return sql_number(
+        db,
+        "SELECT 1 FROM records WHERE generation = ? AND owner >= ? AND owner < ? AND +type = 65535",
+        "ink", parent->generation, child, &end);
 }
 
 void db_inventory_addresses(struct db *db, const struct db_parent *parent, const struct name *host,
                             struct records *records)
 {
     if (name_is_within(host, &parent->zone)) {
+        struct delegation found = {.records = *records};
         read_records(db,
                      sql_query(db, SELECT_RECORDS "owner = ? AND +type IN (1, 28)", "in",
                                parent->generation, host),
-                     records);
+                     &found);
+        *records = found.records;
     }
 }
 
@@ -222,19 +297,22 @@ bool db_inventory_delegation(struct db *db, const struct db_parent *parent,
     }
     struct key end = key_after_subtree(child);
     /* For a list of more than two, SQLite would build a temporary table each time. */
-    sqlite3_stmt *query =
-        sql_query(db,
-                  SELECT_RECORDS "owner >= ?2 AND owner < ?3 AND (+type IN (1, 28)"
-                                 " OR (+owner = ?2 AND +type NOT IN (5, 39)))",
-                  "ink", parent->generation, child, &end);
-    delegation->locked = read_records(db, query, &delegation->records);
+    read_records(db,
+                 sql_query(db,
+                           SELECT_RECORDS
+                           "owner >= ?2 AND owner < ?3 AND +type != 39"
+                           " AND (+owner = ?2 OR +type IN (1, 28) OR +type IN (5, 65535))",
+                           "ink", parent->generation, child, &end),
+                 delegation);
     struct names hosts = records_hosts(&delegation->records);
     FOR_EACH (host, &hosts) {
-        if (!name_is_within(host, child)) {
+        if (!name_is_within(host, child) && delegation->records.count < MAX_DELEGATION_RECORDS) {
             db_inventory_addresses(db, parent, host, &delegation->records);
         }
     }
-    bool found = hosts.count > 0 && !db_failed(db);
+    bool found = (hosts.count > 0 ||
+                  (delegation->damage[0] != '\0' && has_type(db, parent, child, TYPE_NS))) &&
+                 !db_failed(db);
     names_free(&hosts);
     if (!found) {
         delegation_free(delegation);

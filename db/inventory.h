@@ -4,6 +4,8 @@
 #include "db/parents.h"
 #include "policy/model/delegation.h"
 
+#define MAX_DELEGATION_RECORDS 4096
+
 /* These work on parent->generation, which need not be the live one. */
 void db_inventory_add(struct db *db, const struct db_parent *parent, const struct record *record);
 void db_inventory_remove(struct db *db, const struct db_parent *parent,
@@ -20,7 +22,8 @@ struct inventory_walk {
     struct name last; /* the last cut or DNAME passed; of size 0 before the first */
     bool done;
     int64_t children;
-    int64_t gained; /* by reconciling: children added less children forgotten */
+    int64_t gained;                  /* by reconciling: children added less children forgotten */
+    const struct db_parents *others; /* the other configured parents, or NULL */
 };
 
 /* Moves on by up to `limit` children. */
@@ -28,9 +31,17 @@ void db_inventory_count(struct db *db, const struct db_parent *parent, struct in
                         int64_t limit);
 
 /* Likewise, and makes the children table match: new children are due `now`, and those that are
- * gone are forgotten. */
+ * gone are forgotten. A name belongs to the innermost configured parent that delegates it. */
 void db_inventory_reconcile(struct db *db, const struct db_parent *parent,
                             struct inventory_walk *walk, int64_t limit, int64_t now);
+
+/* The child that is the name or lies above it. False if there is none. */
+bool db_inventory_child_of(struct db *db, const struct db_parent *parent, const struct name *name,
+                           struct name *child);
+
+/* Whether the source has marked a name at or below the child as damaged. */
+bool db_inventory_has_damage(struct db *db, const struct db_parent *parent,
+                             const struct name *child);
 
 /* Fills in all but the shared hosts, and of the locks only the registry's. False, with nothing
  * to free, if the name is no child. */

@@ -25,7 +25,7 @@ static void release_hosts(struct db *db, const struct name *child)
 void db_journal_open(struct db *db, const struct name *child, const struct db_journal *journal,
                      const struct records *after, const char *evidence)
 {
-    sql_run(db, "INSERT INTO journal VALUES (?, ?, ?, ?, ?, 0, ?, ?)", "nitidtt", child,
+    sql_run(db, "INSERT INTO journal VALUES (?, ?, ?, ?, ?, 0, ?, ?, 0, 0)", "nitidtt", child,
             journal->parent, journal->key, journal->created_at, journal->accepted, journal->entry,
             evidence);
     claim_hosts(db, child, after);
@@ -35,13 +35,14 @@ struct db_journals db_journal_find(struct db *db, const struct name *child)
 {
     struct db_journals journals = {0};
     sqlite3_stmt *query = sql_query(db,
-                                    "SELECT parent, key, created_at, accepted, shelved_at, entry"
+                                    "SELECT parent, key, created_at, accepted, shelved_at, entry,"
+                                    " sent, departed"
                                     " FROM journal WHERE child = ? ORDER BY shelved_at",
                                     "n", child);
     while (sql_next(db, query)) {
-        *LIST_ADD(&journals) =
-            (struct db_journal){sql_int(query, 0), sql_string(query, 1), sql_int(query, 2),
-                                sql_int(query, 3), sql_int(query, 4),    sql_string(query, 5)};
+        *LIST_ADD(&journals) = (struct db_journal){
+            sql_int(query, 0), sql_string(query, 1), sql_int(query, 2), sql_int(query, 3),
+            sql_int(query, 4), sql_string(query, 5), sql_int(query, 6), sql_int(query, 7)};
     }
     return journals;
 }
@@ -69,6 +70,22 @@ char *db_journal_evidence(struct db *db, const struct name *child, const char *k
     char *evidence = sql_next(db, query) ? sql_string(query, 0) : NULL;
     sql_end(query);
     return evidence;
+}
+
+bool db_journal_is_sent(struct db *db, const struct name *child)
+{
+    return sql_number(db, "SELECT sent FROM journal WHERE child = ? AND shelved_at = 0", "n",
+                      child);
+}
+
+void db_journal_mark_sent(struct db *db, const struct name *child)
+{
+    sql_run(db, "UPDATE journal SET sent = 1 WHERE child = ? AND shelved_at = 0", "n", child);
+}
+
+void db_journal_mark_departed(struct db *db, const struct name *child)
+{
+    sql_run(db, "UPDATE journal SET departed = 1 WHERE child = ? AND shelved_at = 0", "n", child);
 }
 
 void db_journal_accept(struct db *db, const struct name *child)
@@ -117,16 +134,7 @@ bool db_expectation_find(struct db *db, const struct name *child, struct records
     if (!sql_next(db, query)) {
         return false;
     }
-    const uint8_t *packed = sqlite3_column_blob(query, 0);
-    size_t size = (size_t)sqlite3_column_bytes(query, 0);
-    size_t offset = 0;
-    struct record record;
-    while (record_unpack(&record, packed, size, &offset)) {
-        records_add(records, &record);
-    }
-    if (offset != size) {
-        sql_fail(db, "a stored record is damaged");
-    }
+    *records = sql_records(db, query, 0);
     sql_end(query);
     return true;
 }
@@ -139,10 +147,25 @@ void db_expectation_set(struct db *db, const struct name *child, const struct re
             record_pack(record, &packed);
         }
     }
-    sql_run(db, "INSERT OR REPLACE INTO expectations VALUES (?, ?)", "nb", child, packed.data,
-            packed.size);
+    sql_run(db,
+            "INSERT INTO expectations VALUES (?, ?, 0)"
+            " ON CONFLICT DO UPDATE SET records = excluded.records",
+            "nb", child, packed.data, packed.size);
     buffer_free(&packed);
     claim_hosts(db, child, records);
+}
+
+void db_expectation_keep(struct db *db, const struct name *child, int64_t until)
+{
+    sql_run(db, "UPDATE expectations SET kept_until = ? WHERE child = ?", "in", until, child);
+}
+
+void db_expectation_meet(struct db *db, const struct name *child, int64_t now)
+{
+    if (sql_number(db, "SELECT kept_until <= ? FROM expectations WHERE child = ?", "in", now,
+                   child)) {
+        db_expectation_clear(db, child);
+    }
 }
 
 void db_expectation_clear(struct db *db, const struct name *child)

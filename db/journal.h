@@ -4,7 +4,7 @@
 #include "db/db.h"
 #include "policy/model/record.h"
 
-/* schema.sql explains the fields. A child has at most one entry that is open. */
+/* The schema explains the fields. A child has at most one entry that is open. */
 struct db_journal {
     int64_t parent;
     char *key;
@@ -12,6 +12,8 @@ struct db_journal {
     bool accepted;
     int64_t shelved_at;
     char *entry;
+    bool sent;
+    bool departed;
 };
 
 /* It owns the entries' strings. */
@@ -32,7 +34,10 @@ void db_journals_free(struct db_journals *journals);
 /* NULL if there is none. The caller frees it. */
 char *db_journal_evidence(struct db *db, const struct name *child, const char *key);
 
-/* These two work on the open entry. */
+/* These work on the open entry. */
+bool db_journal_is_sent(struct db *db, const struct name *child);
+void db_journal_mark_sent(struct db *db, const struct name *child);
+void db_journal_mark_departed(struct db *db, const struct name *child);
 void db_journal_accept(struct db *db, const struct name *child);
 void db_journal_shelve(struct db *db, const struct name *child, int64_t now);
 
@@ -45,4 +50,8 @@ struct names db_journal_children(struct db *db);
 /* The NS and glue that the backend was last known to have. The caller frees them. */
 bool db_expectation_find(struct db *db, const struct name *child, struct records *records);
 void db_expectation_set(struct db *db, const struct name *child, const struct records *records);
+void db_expectation_keep(struct db *db, const struct name *child, int64_t until);
+
+/* The source matches it, so it goes unless it is to be kept. */
+void db_expectation_meet(struct db *db, const struct name *child, int64_t now);
 void db_expectation_clear(struct db *db, const struct name *child);

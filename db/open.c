@@ -16,15 +16,16 @@
 #define FILE_MODE 0640
 
 EMBED(db_schema_1, "db/schema.sql");
+EMBED(db_schema_2, "db/format2.sql");
 
 /* Entry N takes a database from version N to N + 1. Released entries never change. */
-static const char *const MIGRATIONS[] = {db_schema_1};
+static const char *const MIGRATIONS[] = {db_schema_1, db_schema_2};
 #define SCHEMA_VERSION ((int64_t)COUNT_OF(MIGRATIONS))
 
 /* What a decision can depend on. */
 static const char *const STATE_TABLES[] = {
-    "parents",      "records", "children",  "child_settings", "serials",        "silences",
-    "expectations", "claims",  "proposals", "journal",        "recent_changes",
+    "parents", "records",   "children", "child_settings", "serials", "silences", "expectations",
+    "claims",  "proposals", "journal",  "recent_changes", "edits",   "heard",
 };
 
 static void configure_library(void)
@@ -209,10 +210,14 @@ static bool has_moved(struct db *db)
 void db_begin(struct db *db, enum db_access access)
 {
     db->failed = false;
-    if (access == DB_WRITE && has_moved(db)) {
+    if (access != DB_READ && db->lazy != (access == DB_WRITE_LAZILY)) {
+        sql_script(db, db->lazy ? "PRAGMA synchronous = FULL" : "PRAGMA synchronous = NORMAL");
+        db->lazy = db->failed ? db->lazy : !db->lazy;
+    }
+    if (access != DB_READ && has_moved(db)) {
         sql_fail(db, "the file was removed or replaced while in use");
     }
-    sql_run(db, access == DB_WRITE ? "BEGIN IMMEDIATE" : "BEGIN", "");
+    sql_run(db, access != DB_READ ? "BEGIN IMMEDIATE" : "BEGIN", "");
 }
 
 bool db_commit(struct db *db)

@@ -7,7 +7,7 @@
 #define HOUR_MS INT64_C(3600000)
 #define SELECT_PARENT                                                                              \
     "SELECT id, zone, generation, origin, version, children, reconciled, loaded_at,"               \
-    " refreshed_at, error, held, accepted FROM parents "
+    " refreshed_at, error, held, accepted, halted FROM parents "
 
 static bool read_parent(struct db *db, sqlite3_stmt *query, struct db_parent *parent)
 {
@@ -27,6 +27,7 @@ static bool read_parent(struct db *db, sqlite3_stmt *query, struct db_parent *pa
     snprintf(parent->error, sizeof(parent->error), "%s", sql_text(query, 9));
     parent->held = sql_int(query, 10);
     parent->accepted = sql_int(query, 11);
+    snprintf(parent->halted, sizeof(parent->halted), "%s", sql_text(query, 12));
     sql_end(query);
     return true;
 }
@@ -41,6 +42,17 @@ bool db_parent_by_id(struct db *db, int64_t id, struct db_parent *parent)
     return read_parent(db, sql_query(db, SELECT_PARENT "WHERE id = ?", "i", id), parent);
 }
 
+struct db_parents db_parents_all(struct db *db)
+{
+    struct db_parents all = {0};
+    struct db_parent parent = {0};
+    while (read_parent(db, sql_query(db, SELECT_PARENT "WHERE id > ? ORDER BY id", "i", parent.id),
+                       &parent)) {
+        *LIST_ADD(&all) = parent;
+    }
+    return all;
+}
+
 void db_parent_register(struct db *db, const struct name *zone, struct db_parent *parent)
 {
     sql_run(db, "INSERT OR IGNORE INTO parents (zone) VALUES (?)", "n", zone);
@@ -51,11 +63,11 @@ void db_parent_save(struct db *db, const struct db_parent *parent)
 {
     sql_run(db,
             "UPDATE parents SET generation = ?, origin = ?, version = ?, children = ?,"
-            " reconciled = ?, loaded_at = ?, refreshed_at = ?, error = ?, held = ?, accepted = ?"
-            " WHERE id = ?",
-            "ittidiitiii", parent->generation, parent->origin, parent->version, parent->children,
+            " reconciled = ?, loaded_at = ?, refreshed_at = ?, error = ?, held = ?, accepted = ?,"
+            " halted = ? WHERE id = ?",
+            "ittidiitiiti", parent->generation, parent->origin, parent->version, parent->children,
             parent->reconciled, parent->loaded_at, parent->refreshed_at, parent->error,
-            parent->held, parent->accepted, parent->id);
+            parent->held, parent->accepted, parent->halted, parent->id);
 }
 
 int64_t db_parent_new_generation(struct db *db, const struct db_parent *parent)
@@ -66,11 +78,11 @@ int64_t db_parent_new_generation(struct db *db, const struct db_parent *parent)
     return generation;
 }
 
-void db_parent_count_change(struct db *db, int64_t parent, int64_t now)
+void db_parent_count_change(struct db *db, int64_t parent, const struct name *child, int64_t now)
 {
     sql_run(db, "DELETE FROM recent_changes WHERE parent = ? AND time <= ?", "ii", parent,
             now - HOUR_MS);
-    sql_run(db, "INSERT INTO recent_changes VALUES (?, ?)", "ii", parent, now);
+    sql_run(db, "INSERT INTO recent_changes VALUES (?, ?, ?)", "iin", parent, now, child);
 }
 
 int64_t db_parent_changes_last_hour(struct db *db, int64_t parent, int64_t now)
@@ -82,4 +94,11 @@ int64_t db_parent_changes_last_hour(struct db *db, int64_t parent, int64_t now)
                       "     + (SELECT count(*) FROM journal"
                       "        WHERE parent = ?1 AND shelved_at = 0 AND created_at > ?2)",
                       "iii", parent, now - HOUR_MS, now + HOUR_MS);
+}
+
+int64_t db_child_changes_last_hour(struct db *db, const struct name *child, int64_t now)
+{
+    return sql_number(
+        db, "SELECT count(*) FROM recent_changes WHERE child = ? AND time > ? AND time < ?", "nii",
+        child, now - HOUR_MS, now + HOUR_MS);
 }

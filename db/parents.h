@@ -1,4 +1,4 @@
-/* The state of each parent's inventory. schema.sql explains the fields. */
+/* The state of each parent's inventory. The schema explains the fields. */
 #pragma once
 
 #include "db/db.h"
@@ -19,10 +19,19 @@ struct db_parent {
     char error[512];
     int64_t held;
     int64_t accepted;
+    char halted[512];
+};
+
+struct db_parents {
+    struct db_parent *items;
+    size_t count;
 };
 
 bool db_parent_find(struct db *db, const struct name *zone, struct db_parent *parent);
 bool db_parent_by_id(struct db *db, int64_t id, struct db_parent *parent);
+
+/* All that were ever configured. The caller frees the items. */
+struct db_parents db_parents_all(struct db *db);
 
 /* Adds the parent if it is new. */
 void db_parent_register(struct db *db, const struct name *zone, struct db_parent *parent);
@@ -31,7 +40,8 @@ void db_parent_save(struct db *db, const struct db_parent *parent);
 /* A generation that no parent has used. */
 int64_t db_parent_new_generation(struct db *db, const struct db_parent *parent);
 
-void db_parent_count_change(struct db *db, int64_t parent, int64_t now);
+void db_parent_count_change(struct db *db, int64_t parent, const struct name *child, int64_t now);
 
 /* Changes applied in the last hour, and those in the journal. */
 int64_t db_parent_changes_last_hour(struct db *db, int64_t parent, int64_t now);
+int64_t db_child_changes_last_hour(struct db *db, const struct name *child, int64_t now);

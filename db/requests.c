@@ -33,6 +33,7 @@ bool db_request_next(struct db *db, int64_t after_id, struct db_request *request
     request->child = sql_name(db, query, 1);
     snprintf(request->trigger, sizeof(request->trigger), "%s", sql_text(query, 2));
     request->revert = sql_int(query, 3);
+    request->privileged = true;
     sql_end(query);
     return true;
 }

@@ -11,6 +11,7 @@ struct db_request {
     struct name child;
     char trigger[MAX_TRIGGER]; /* who or what asks, for the audit log */
     int64_t revert;            /* the audit entry to undo, or 0 for a poll */
+    bool privileged;           /* it goes ahead of those of strangers */
 };
 
 /* A request for a poll, not stored yet. */

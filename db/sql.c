@@ -242,6 +242,21 @@ struct address sql_address(sqlite3_stmt *query, int column)
     return address_from_bytes(bytes, (size_t)sqlite3_column_bytes(query, column));
 }
 
+struct records sql_records(struct db *db, sqlite3_stmt *query, int column)
+{
+    const uint8_t *packed = sqlite3_column_blob(query, column);
+    size_t size = (size_t)sqlite3_column_bytes(query, column);
+    size_t offset = 0;
+    struct records records = {0};
+    for (struct record record; record_unpack(&record, packed, size, &offset);) {
+        records_add(&records, &record);
+    }
+    if (offset != size) {
+        sql_fail(db, "a stored record is damaged");
+    }
+    return records;
+}
+
 struct digest sql_digest(sqlite3_stmt *query, int column)
 {
     struct digest digest = {0};

@@ -8,12 +8,13 @@
 #include "policy/model/name.h"
 #include "policy/model/record.h"
 
-#define MAX_STATEMENTS 256
+#define MAX_STATEMENTS 512
 
 struct db {
     sqlite3 *handle;
     char *path;
     bool failed;
+    bool lazy; /* commits do not wait for the disk */
     char error[MAX_DB_ERROR];
     struct statement {
         const char *sql;
@@ -64,4 +65,5 @@ const char *sql_text(sqlite3_stmt *query, int column);
 char *sql_string(sqlite3_stmt *query, int column);
 struct name sql_name(struct db *db, sqlite3_stmt *query, int column);
 struct address sql_address(sqlite3_stmt *query, int column);
+struct records sql_records(struct db *db, sqlite3_stmt *query, int column); /* as packed */
 struct digest sql_digest(sqlite3_stmt *query, int column);

@@ -113,12 +113,25 @@ bool db_token_has_entry(struct db *db, int64_t id, int64_t entry)
 
 void db_tokens_forget_child(struct db *db, const struct name *child)
 {
+    sql_run(db, "DELETE FROM token_children WHERE child = ?", "t", NAME_TEXT(child));
+    db_departure_note(db, child);
+}
+
+int64_t db_departure_find(struct db *db, const struct name *child)
+{
+    return sql_number(db, "SELECT last_entry FROM departures WHERE child = ?", "t",
+                      NAME_TEXT(child));
+}
+
+void db_departure_note(struct db *db, const struct name *child)
+{
     struct name_text name = name_format(child);
-    sql_run(db, "DELETE FROM token_children WHERE child = ?", "t", name.text);
     sql_run(db,
             "INSERT OR REPLACE INTO departures"
             " SELECT child, id FROM audit WHERE child = ? ORDER BY id DESC LIMIT 1",
             "t", name.text);
+    sql_run(db, "UPDATE token_children SET after_entry = ? WHERE child = ?", "it",
+            db_departure_find(db, child), name.text);
 }
 
 void db_session_add(struct db *db, const struct digest *hash, int64_t token, int64_t expires_at,

@@ -56,6 +56,10 @@ bool db_token_has_entry(struct db *db, int64_t id, int64_t entry);
 /* For a delegation that leaves the parent: whoever registers the name next is a stranger. */
 void db_tokens_forget_child(struct db *db, const struct name *child);
 
+/* The last audit entry that belongs to a former holder, or 0; and that all so far do. */
+int64_t db_departure_find(struct db *db, const struct name *child);
+void db_departure_note(struct db *db, const struct name *child);
+
 /* Past the limit, the token's oldest session ends. */
 void db_session_add(struct db *db, const struct digest *hash, int64_t token, int64_t expires_at,
                     int64_t now);

@@ -8,6 +8,10 @@ bool policy_admits(const struct delegation *delegation, struct verdict *verdict)
         return verdict_stop(verdict, REASON_LOCKED, "The delegation of %s is locked",
                             NAME_TEXT(&delegation->child));
     }
+    if (delegation->damage[0] != '\0') {
+        return verdict_stop(verdict, REASON_PARENT_DATA, "%s: %s",
+                            reason_meaning(REASON_PARENT_DATA), delegation->damage);
+    }
     if (records_find(&delegation->records, &delegation->child, TYPE_DS).count == 0) {
         return verdict_stop(verdict, REASON_NO_DS, "The parent has no DS record for the child");
     }
@@ -91,6 +95,7 @@ void policy_decide(const struct facts *facts, struct decision *decision)
     struct verdict *verdict = &decision->verdict;
     /* clang-format off */
     if (policy_admits(&facts->delegation, verdict) &&
+        rule_denials_hold(facts, verdict) &&
         rule_answers_are_sound(facts, verdict) &&
         rule_servers_answered(facts, verdict) &&
         rule_servers_agree_on_csync(facts, verdict) &&
@@ -104,8 +109,10 @@ void policy_decide(const struct facts *facts, struct decision *decision)
         facts->tried &&
         rule_hosts_are_not_aliases(facts, decision) &&
         rule_hosts_keep_glue(decision) &&
+        rule_parent_can_take_glue(facts, decision) &&
         rule_new_servers_work(facts, decision) &&
-        rule_some_server_remains(facts, decision) &&
+        rule_new_hosts_exist(facts, decision) &&
+        rule_child_stays_findable(facts, decision) &&
         rule_has_consent(facts, decision) &&
         rule_within_change_limit(facts, decision)) {
         verdict_set(verdict, OUTCOME_WOULD_APPLY);

@@ -10,13 +10,27 @@ const struct observation *policy_first_answer(const struct facts *facts)
     return NULL;
 }
 
+int64_t policy_grace_left(const struct facts *facts, const struct observation *silent)
+{
+    const struct silence *silence =
+        silences_find(&facts->history.silences, &silent->server, &silent->address);
+    return facts->settings.unreachable_grace - (silence != NULL ? silence->counted : 0);
+}
+
 bool policy_leaves_out(const struct facts *facts, const struct observation *observation)
 {
-    if (observation->fault != REASON_UNREACHABLE || policy_first_answer(facts) == NULL) {
-        return false;
-    }
-    int64_t since = silences_since(&facts->history.silences, observation, facts->now);
-    return facts->routine || facts->now - since >= facts->settings.unreachable_grace;
+    return observation->fault == REASON_UNREACHABLE && policy_first_answer(facts) != NULL &&
+           (facts->routine || policy_grace_left(facts, observation) <= 0);
+}
+
+bool policy_keeps(const struct change *change, const struct observation *answer)
+{
+    struct record naming = record_of_ns(&change->child, &answer->server, 0);
+    struct record glue = record_of_address(&answer->server, &answer->address, 0);
+    return answer->fault == REASON_NONE && !answer->hidden_primary &&
+           records_contain(&change->after, &naming) &&
+           (!name_is_within(&answer->server, &change->child) ||
+            records_contain(&change->after, &glue));
 }
 
 bool policy_brings_in(const struct change *change, const struct name *host,
@@ -34,6 +48,8 @@ void facts_free(struct facts *facts)
     history_free(&facts->history);
     observations_free(&facts->polled);
     observations_free(&facts->trials);
+    neighbours_free(&facts->neighbours);
+    names_free(&facts->unresolved);
     *facts = (struct facts){0};
 }
 
@@ -41,4 +57,5 @@ void decision_free(struct decision *decision)
 {
     change_free(&decision->change);
     processed_free(&decision->processed);
+    names_free(&decision->untraced);
 }

@@ -6,6 +6,7 @@
 
 /* rules_servers.c: what the servers said. */
 bool rule_answers_are_sound(const struct facts *facts, struct verdict *verdict);
+bool rule_denials_hold(const struct facts *facts, struct verdict *verdict);
 bool rule_servers_answered(const struct facts *facts, struct verdict *verdict);
 bool rule_servers_agree_on_csync(const struct facts *facts, struct verdict *verdict);
 bool rule_serials_pass(const struct facts *facts, struct verdict *verdict);
@@ -16,8 +17,13 @@ bool rule_ns_set_meets_policy(const struct facts *facts, struct decision *decisi
 bool rule_glue_is_public(const struct facts *facts, struct decision *decision);
 bool rule_hosts_are_not_aliases(const struct facts *facts, struct decision *decision);
 bool rule_hosts_keep_glue(struct decision *decision);
+bool rule_parent_can_take_glue(const struct facts *facts, struct decision *decision);
 bool rule_new_servers_work(const struct facts *facts, struct decision *decision);
-bool rule_some_server_remains(const struct facts *facts, struct decision *decision);
+
+/* rules_neighbours.c: whether resolvers could still find the child. */
+bool rule_new_hosts_exist(const struct facts *facts, struct decision *decision);
+bool rule_child_stays_findable(const struct facts *facts,
+                               struct decision *decision); /* or it sets `untraced` */
 
 /* rules_consent.c: whether the change may be made, and now. */
 bool rule_not_rejected(const struct facts *facts, struct decision *decision);

@@ -80,6 +80,21 @@ bool rule_hosts_keep_glue(struct decision *decision)
     return true;
 }
 
+/* A primary would take the NS set and drop this glue without a word (RFC 2136 §3.4.2.2). */
+bool rule_parent_can_take_glue(const struct facts *facts, struct decision *decision)
+{
+    FOR_EACH (record, &decision->change.after) {
+        if (record_is_address(record) &&
+            names_contain(&facts->delegation.aliases, &record->owner)) {
+            return verdict_advise(
+                &decision->verdict, REASON_PARENT_REFUSED, "the registry has to remove that record",
+                "The parent has a CNAME record at %s, which is to get glue, so nothing was sent",
+                NAME_TEXT(&record->owner));
+        }
+    }
+    return true;
+}
+
 static bool refuses(const struct observation *trial)
 {
     return trial->fault == REASON_BAD_ADDRESS || trial->fault == REASON_LIMIT;
@@ -100,27 +115,4 @@ bool rule_new_servers_work(const struct facts *facts, struct decision *decision)
     return broken == NULL ||
            verdict_stop(&decision->verdict, refuses(broken) ? broken->fault : REASON_WOULD_BREAK,
                         "At the new server %s, %s", SERVER_TEXT(broken), broken->cause);
-}
-
-static bool any_stays(const struct observations *observations, const struct change *change)
-{
-    FOR_EACH (answer, observations) {
-        struct record naming = record_of_ns(&change->child, &answer->server, 0);
-        struct record glue = record_of_address(&answer->server, &answer->address, 0);
-        if (answer->fault == REASON_NONE && !answer->hidden_primary &&
-            records_contain(&change->after, &naming) &&
-            (!name_is_within(&answer->server, &change->child) ||
-             records_contain(&change->after, &glue))) {
-            return true;
-        }
-    }
-    return false;
-}
-
-bool rule_some_server_remains(const struct facts *facts, struct decision *decision)
-{
-    return any_stays(&facts->polled, &decision->change) ||
-           any_stays(&facts->trials, &decision->change) ||
-           verdict_stop(&decision->verdict, REASON_WOULD_BREAK,
-                        "None of the servers that would remain gave a Secure answer");
 }

@@ -27,6 +27,26 @@ bool rule_answers_are_sound(const struct facts *facts, struct verdict *verdict)
     return true;
 }
 
+/* One of the host's two answers is false. That matters only where believing it deletes glue. */
+bool rule_denials_hold(const struct facts *facts, struct verdict *verdict)
+{
+    FOR_EACH (answer, &facts->polled) {
+        FOR_EACH (denied, &answer->false_denials) {
+            if (!facts->format_1 &&
+                records_find(&facts->delegation.records, &denied->owner, denied->type).count > 0) {
+                return verdict_advise(verdict, REASON_BOGUS,
+                                      "have the server's denials list every type that a name has",
+                                      "At %s, the denial of %s %s also denies the %s record that "
+                                      "it was just shown to have, so it deletes no glue",
+                                      SERVER_TEXT(answer), NAME_TEXT(&denied->owner),
+                                      TYPE_TEXT(denied->type),
+                                      denied->type == TYPE_A ? "AAAA" : "A");
+            }
+        }
+    }
+    return true;
+}
+
 bool rule_servers_answered(const struct facts *facts, struct verdict *verdict)
 {
     FOR_EACH (observation, &facts->polled) {

@@ -4,6 +4,8 @@
 #include "csyncd/report/json.h"
 #include "db/pending.h"
 
+#define ALREADY_SENT "A change had already been sent to the parent, and may still take effect."
+
 /* The pending change's result with its "id", "state" and "created", as a new reference. */
 json_t *approval_describe(const struct db_pending *pending);
 

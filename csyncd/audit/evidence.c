@@ -1,75 +1,9 @@
 #include "csyncd/audit/evidence.h"
 
+#include "csyncd/audit/facts_json.h"
 #include "csyncd/report/result.h"
 
-#define EVIDENCE_FORMAT 1
-
-static json_t *encode_settings(const struct policy_settings *settings)
-{
-    return json_pack("{sb sb sb sb sb sI sI sI sI sI}", "always_approve", settings->always_approve,
-                     "allow_private_addresses", settings->allow_private_addresses, "allow_sha1",
-                     settings->allow_sha1, "ipv4", settings->ipv4, "ipv6", settings->ipv6, "min_ns",
-                     (json_int_t)settings->min_ns, "max_ns", (json_int_t)settings->max_ns,
-                     "max_changes_per_hour", (json_int_t)settings->max_changes_per_hour,
-                     "unreachable_grace_ms", (json_int_t)settings->unreachable_grace,
-                     "approval_lifetime_ms", (json_int_t)settings->approval_lifetime);
-}
-
-static struct policy_settings decode_settings(const json_t *object)
-{
-    return (struct policy_settings){
-        .always_approve = json_flag(object, "always_approve"),
-        .allow_private_addresses = json_flag(object, "allow_private_addresses"),
-        .allow_sha1 = json_flag(object, "allow_sha1"),
-        .ipv4 = json_flag(object, "ipv4"),
-        .ipv6 = json_flag(object, "ipv6"),
-        .min_ns = json_number(object, "min_ns"),
-        .max_ns = json_number(object, "max_ns"),
-        .max_changes_per_hour = json_number(object, "max_changes_per_hour"),
-        .unreachable_grace = json_number(object, "unreachable_grace_ms"),
-        .approval_lifetime = json_number(object, "approval_lifetime_ms"),
-    };
-}
-
-static json_t *encode_history(const struct history *history)
-{
-    json_t *silences = json_array();
-    FOR_EACH (silence, &history->silences) {
-        json_array_append_new(silences, json_pack("{so so sI}", "name", json_name(&silence->server),
-                                                  "address", json_address(&silence->address),
-                                                  "since_ms", (json_int_t)silence->since));
-    }
-    json_t *consents = json_array();
-    FOR_EACH (consent, &history->consents) {
-        json_array_append_new(
-            consents, json_pack("{ss sb sI}", "change", DIGEST_TEXT(&consent->change), "approved",
-                                consent->approved, "time_ms", (json_int_t)consent->time));
-    }
-    return json_pack("{so so so sI}", "processed", json_processed(&history->processed), "silences",
-                     silences, "rulings", consents, "changes_last_hour",
-                     (json_int_t)history->changes_last_hour);
-}
-
-static bool decode_history(const json_t *object, struct history *history)
-{
-    bool valid = json_to_processed(json_object_get(object, "processed"), &history->processed);
-    size_t index = 0;
-    json_t *item = NULL;
-    json_array_foreach (json_object_get(object, "silences"), index, item) {
-        struct silence *silence = LIST_ADD(&history->silences);
-        valid &= name_parse(&silence->server, json_text(item, "name"));
-        address_parse(&silence->address, json_text(item, "address"));
-        silence->since = json_number(item, "since_ms");
-    }
-    json_array_foreach (json_object_get(object, "rulings"), index, item) {
-        struct consent *consent = LIST_ADD(&history->consents);
-        valid &= digest_parse(&consent->change, json_text(item, "change"));
-        consent->approved = json_flag(item, "approved");
-        consent->time = json_number(item, "time_ms");
-    }
-    history->changes_last_hour = json_number(object, "changes_last_hour");
-    return valid;
-}
+#define EVIDENCE_FORMAT 2
 
 /* Of a server that answered, only its name is kept: the rest has to follow from the answers. */
 static json_t *encode_servers(const struct observations *seen,
@@ -117,17 +51,12 @@ static bool replay_servers(const json_t *object, const struct facts *facts, enum
 char *evidence_encode(const struct facts *facts, const struct change *change,
                       const struct transcripts *polled, const struct transcripts *tried)
 {
-    json_t *shared = json_array();
-    FOR_EACH (host, &facts->delegation.shared_hosts) {
-        json_array_append_new(shared, json_name(host));
-    }
-    json_t *evidence = json_pack(
-        "{si so sI so so so so sb so so}", "format", EVIDENCE_FORMAT, "child",
-        json_name(&change->child), "time_ms", (json_int_t)facts->now, "settings",
-        encode_settings(&facts->settings), "delegation", json_records(&change->before, true),
-        "shared_hosts", shared, "state", encode_history(&facts->history), "sample", facts->routine,
-        "polled", encode_servers(&facts->polled, polled), "tried",
-        encode_servers(&facts->trials, tried));
+    json_t *evidence = json_pack("{si so sI so so so}", "format", EVIDENCE_FORMAT, "child",
+                                 json_name(&change->child), "time_ms", (json_int_t)facts->now,
+                                 "delegation", json_records(&change->before, true), "polled",
+                                 encode_servers(&facts->polled, polled), "tried",
+                                 encode_servers(&facts->trials, tried));
+    facts_to_json(facts, evidence);
     char *text = json_encode(evidence);
     json_decref(evidence);
     return text;
@@ -136,18 +65,12 @@ char *evidence_encode(const struct facts *facts, const struct change *change,
 static bool decode_facts(const json_t *evidence, struct facts *facts)
 {
     facts->now = json_number(evidence, "time_ms");
-    facts->settings = decode_settings(json_object_get(evidence, "settings"));
-    facts->routine = json_flag(evidence, "sample");
     facts->tried = true;
-    bool valid = json_number(evidence, "format") == EVIDENCE_FORMAT;
-    const json_t *shared = json_object_get(evidence, "shared_hosts");
-    for (size_t i = 0; valid && i < json_array_size(shared); i++) {
-        valid = name_parse(LIST_ADD(&facts->delegation.shared_hosts),
-                           json_string_value(json_array_get(shared, i)));
-    }
-    return valid && name_parse(&facts->delegation.child, json_text(evidence, "child")) &&
+    facts->format_1 = json_number(evidence, "format") == 1;
+    return (facts->format_1 || json_number(evidence, "format") == EVIDENCE_FORMAT) &&
+           name_parse(&facts->delegation.child, json_text(evidence, "child")) &&
            json_to_records(json_object_get(evidence, "delegation"), &facts->delegation.records) &&
-           decode_history(json_object_get(evidence, "state"), &facts->history) &&
+           facts_from_json(evidence, facts) &&
            replay_servers(json_object_get(evidence, "polled"), facts, READ_REQUEST,
                           &facts->polled) &&
            replay_servers(json_object_get(evidence, "tried"), facts, READ_SOA, &facts->trials);
@@ -173,7 +96,9 @@ static bool decides_alike(const struct facts *facts, const json_t *entry, struct
     policy_decide(facts, &decision);
     const struct verdict *verdict = &decision.verdict;
     bool alike = verdict->outcome == OUTCOME_WOULD_APPLY && shows_change(entry, &decision.change);
-    if (verdict->outcome != OUTCOME_WOULD_APPLY) {
+    if (verdict->outcome == OUTCOME_NONE) {
+        error_set(error, "its evidence lacks the zones of the new name servers");
+    } else if (verdict->outcome != OUTCOME_WOULD_APPLY) {
         error_set(error, "decided again, its evidence gives %s: %s", outcome_name(verdict->outcome),
                   verdict->detail);
     } else if (!alike) {

@@ -8,6 +8,7 @@
 #include "csyncd/report/result.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/log.h"
+#include "db/audit_index.h"
 
 #define PAGE_SIZE 500
 
@@ -69,7 +70,7 @@ static bool check_contents(struct walk *walk, const struct db_audit *stored, con
                            const char *evidence)
 {
     const char *event = json_text(entry, "event");
-    if (!columns_match(stored, entry)) {
+    if (!columns_match(stored, entry) || !db_audit_columns_are_plain(walk->db, stored->id)) {
         return blame(walk, stored->id, " was edited: its time, child or outcome is not its own");
     }
     if (same_text(event, EVENT_PRUNE)) {
@@ -165,5 +166,8 @@ bool verify_audit_log(struct db *db, const struct audit_position *earlier,
             log_progress("verified %" PRId64 " entries", found->entries);
         }
     }
-    return sound && check_ends(&walk);
+    return sound && check_ends(&walk) &&
+           (db_audit_indexes_agree(db) ||
+            error_set(&found->error,
+                      "an index of the log does not match its entries, so searches may miss some"));
 }

@@ -34,7 +34,7 @@ bool exchange_fail(struct exchange *exchange, enum reason fault, const char *for
 {
     FORMAT_INTO(exchange->seen->cause, format);
     exchange->seen->fault = fault;
-    records_free(&exchange->seen->records);
+    observation_clear(exchange->seen);
     exchange->step = STEP_DONE;
     return false;
 }
@@ -230,9 +230,10 @@ static void take_routine(struct exchange *exchange, const struct message *answer
 void exchange_start(struct exchange *exchange, const struct plan *plan, int64_t now,
                     struct observation *seen)
 {
-    records_free(&seen->records);
+    observation_clear(seen);
     seen->fault = REASON_NONE;
     seen->has_serial = seen->has_csync = false;
+    seen->soa_only = plan->purpose == READ_SOA;
     exchange->seen = seen;
     exchange->plan = plan;
     exchange->validator = (struct validator){.now = now, .allow_sha1 = plan->allow_sha1};

@@ -23,6 +23,7 @@ struct findings {
     bool has_own; /* addresses that no wildcard made */
     bool vacant;
     bool denied;
+    uint16_t denied_with_other; /* a type whose denial also denies the other address type */
 };
 
 static void take_address_set(struct exchange *exchange, const struct message *answer,
@@ -49,6 +50,10 @@ static void take_address_set(struct exchange *exchange, const struct message *an
     } else {
         found->has_own |= validation.kind == ANSWER_DATA && !validation.vacant;
         found->vacant |= validation.vacant;
+        uint16_t type = answer->question.type;
+        if (type == TYPE_A ? validation.denies_aaaa : validation.denies_a) {
+            found->denied_with_other = type;
+        }
         found->denied |= validation.kind == ANSWER_NO_NAME;
         exchange_collect(exchange, &validation, MAX_HOST_ADDRESSES, &found->addresses);
     }
@@ -68,6 +73,10 @@ static void take_host(struct exchange *exchange, const struct message *answers)
                       NAME_TEXT(&answers->question.name));
     } else if (taken) {
         records_add_all(&exchange->seen->records, &found.addresses);
+        if (found.addresses.count > 0 && found.denied_with_other != 0) {
+            records_add(&exchange->seen->false_denials,
+                        &(struct record){answers->question.name, .type = found.denied_with_other});
+        }
     }
     records_free(&found.addresses);
 }
@@ -228,6 +237,7 @@ static bool take_lower_addresses(struct exchange *exchange, const struct observa
         if (other->fault == REASON_NONE) {
             agree &= good == NULL || records_equal(&good->records, &other->records);
             good = other;
+            records_add_all(&exchange->seen->false_denials, &other->false_denials);
         } else if (bad == NULL || bad->fault == REASON_UNREACHABLE ||
                    other->fault == REASON_BOGUS) {
             bad = other;

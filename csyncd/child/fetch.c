@@ -78,6 +78,7 @@ static void ask_all(struct fetch *fetch)
     const struct records *records = &fetch->facts->delegation.records;
     struct names hosts = records_hosts(records);
     fetch->plan.purpose = READ_REQUEST;
+    fetch->asked_all = true;
     fetch->servers.done = on_all_located;
     servers_locate(&fetch->servers, &hosts, &hosts, records);
     names_free(&hosts);
@@ -161,10 +162,11 @@ void fetch_request(struct fetch *fetch)
         /* The operator gave this address, so the address guard does not apply (RFC 7477 §4.2). */
         *LIST_ADD(&fetch->servers.located) = (struct observation){
             HIDDEN_PRIMARY, fetch->hidden_primary.address, .hidden_primary = true};
+        fetch->asked_all = true;
         fetch->servers.port = fetch->hidden_primary.port;
         ask_located(fetch, on_polled);
     } else {
-        (fetch->routine ? ask_one : ask_all)(fetch);
+        (fetch->routine && !fetch->asks_all ? ask_one : ask_all)(fetch);
     }
 }
 
@@ -172,6 +174,13 @@ static void on_tried(void *servers)
 {
     struct fetch *fetch = fetch_of(servers);
     fetch->facts->tried = true;
+    FOR_EACH (trial, &fetch->servers.seen) {
+        if (trial->fault != REASON_NONE && trial->has_serial) {
+            trial->fault = REASON_NONE;
+            trial->soa_only = true;
+            trial->has_csync = false;
+        }
+    }
     hand_over(fetch, &fetch->facts->trials, &fetch->tried);
 }
 
@@ -223,7 +232,9 @@ void fetch_trials(struct fetch *fetch, const struct change *change, struct recor
             names_add(&look_up, host);
         }
     }
-    prepare(fetch, READ_SOA);
+    /* What a new server asks for already must not later pass for newer than the edits. */
+    prepare(fetch, fetch->facts->history.edits.last > 0 ? READ_REQUEST : READ_SOA);
+    fetch->servers.unresolved = &fetch->facts->unresolved;
     fetch->change = change;
     fetch->glue = glue;
     records_add_all(&fetch->glue, &change->after);

@@ -15,12 +15,14 @@ struct fetch {
     void *context;
     bool urgent;
     bool routine;  /* one server is enough if its answer changes nothing */
+    bool asks_all; /* even so */
     uint64_t turn; /* picks that server */
     struct endpoint
         hidden_primary; /* if it has an address, it is asked instead; port 0 as configured */
 
     bool parked;
     int64_t started; /* on the steady clock */
+    bool asked_all;
     struct transcripts polled;
     struct transcripts tried;
 
@@ -37,8 +39,8 @@ struct fetch {
 /* Fills in facts->polled. */
 void fetch_request(struct fetch *fetch);
 
-/* Fills in facts->trials for the servers of change->after. It takes over `glue` and `aliases`,
- * which are what the parent has for those outside the child. */
+/* Fills in facts->trials and facts->unresolved for the servers of change->after. It takes over
+ * `glue` and `aliases`, which are what the parent has for those outside the child. */
 void fetch_trials(struct fetch *fetch, const struct change *change, struct records glue,
                   struct names aliases);
 

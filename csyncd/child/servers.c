@@ -44,6 +44,9 @@ static void add_host(struct servers *servers, struct host_lookup *lookup)
     FOR_EACH (address, &lookup->addresses) {
         addresses_add(&addresses, address);
     }
+    if (servers->unresolved != NULL && lookup->addresses.count == 0) {
+        names_add(servers->unresolved, host);
+    }
     if (lookup->alias) {
         names_add(&servers->aliases, host);
     }
@@ -126,6 +129,7 @@ static void finish_asking(struct servers *servers)
             struct observation copy = *same;
             copy.server = server->server;
             copy.records = records_copy(&same->records);
+            copy.false_denials = records_copy(&same->false_denials);
             *LIST_ADD(&servers->seen) = copy;
         }
     }

@@ -15,6 +15,7 @@ struct servers {
 
     struct observations located; /* yet to be asked unless they have a fault */
     struct names aliases;        /* hosts that the resolver found to be aliases */
+    struct names *unresolved;    /* optional: gets those for which it gave no address */
     struct observations seen;
     struct transcripts transcripts;
     uint16_t port; /* 0 for the configured one */

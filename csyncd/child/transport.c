@@ -67,7 +67,7 @@ static void finish(struct transport *transport)
 static void give_up(struct transport *transport, enum reason fault, const char *cause)
 {
     observation_fail(&transport->seen, fault, "%s", cause);
-    records_free(&transport->seen.records);
+    observation_clear(&transport->seen);
     finish(transport);
 }
 
@@ -79,7 +79,7 @@ static void on_channel_failure(struct transport *transport, enum channel_status 
         transport = lower->upper;
         exchange_free(&lower->exchange);
         transcript_free(&lower->transcript);
-        records_free(&lower->seen.records);
+        observation_clear(&lower->seen);
         free(lower);
     }
     bool retry = status == CHANNEL_BROKEN || status == CHANNEL_CLOSED_AFTER_ONE;

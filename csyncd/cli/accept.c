@@ -17,24 +17,34 @@ static enum exit_status run(struct invocation *invocation)
     }
     struct db_parent parent;
     db_parent_find(db, &zone, &parent);
-    if (parent.held == NOT_HELD && !db_failed(db)) {
+    bool halted = parent.halted[0] != '\0';
+    if (parent.held == NOT_HELD && !halted && !db_failed(db)) {
         return command_end(db,
                            command_fail(EXIT_FAILED, "nothing waits to be accepted for a parent %s",
                                         NAME_TEXT(&zone)));
     }
+    struct buffer said = {0};
+    json_t *fact = json_pack("{so sI sb}", "parent", json_name(&zone), "children",
+                             (json_int_t)(parent.held != NOT_HELD ? parent.held : parent.children),
+                             "resumed", halted);
+    if (parent.held != NOT_HELD) {
+        buffer_printf(&said, "The fall from %" PRId64 " to %" PRId64 " delegations was accepted.%s",
+                      parent.children, parent.held, halted ? " " : "");
+    }
+    if (halted) {
+        buffer_printf(&said, "Changes are sent to the parent again, although %s.", parent.halted);
+    }
     parent.accepted = parent.held;
+    parent.halted[0] = '\0';
     db_parent_save(db, &parent);
-    json_t *fact =
-        json_pack("{so sI}", "parent", json_name(&zone), "children", (json_int_t)parent.held);
-    audit_action(db, "accept", NULL, command_actor("command").text, json_incref(fact),
-                 "The fall from %" PRId64 " to %" PRId64 " delegations was accepted.",
-                 parent.children, parent.held);
+    audit_action(db, "accept", NULL, command_actor("command").text, json_incref(fact), "%s",
+                 buffer_text(&said));
     enum exit_status status = command_end(db, EXIT_DONE);
     if (status == EXIT_DONE) {
-        print_done(invocation->json, json_incref(fact),
-                   "%s will be taken with its %" PRId64 " delegations when it is next read.",
-                   NAME_TEXT(&zone), parent.held);
+        print_done(invocation->json, json_incref(fact), "%s: %s", NAME_TEXT(&zone),
+                   buffer_text(&said));
     }
+    buffer_free(&said);
     json_decref(fact);
     return status;
 }
@@ -42,7 +52,7 @@ static enum exit_status run(struct invocation *invocation)
 const struct command COMMAND_ACCEPT = {
     .name = "accept",
     .arguments = "PARENT",
-    .summary = "Accept that a parent's source has lost many delegations",
+    .summary = "Go on after a parent has lost many delegations, or DS records",
     .least_arguments = 1,
     .most_arguments = 1,
     .run = run,

@@ -29,7 +29,7 @@ static void add_steps(json_t *servers, const struct facts *facts, enum purpose p
         if (transcript != NULL) {
             transcript_replay(transcript, &plan, &seen, add_step, steps);
         }
-        records_free(&seen.records);
+        observation_clear(&seen);
         json_object_set_new(server, "steps", steps);
     }
     plan_free(&plan);
@@ -130,7 +130,6 @@ static enum exit_status run(struct invocation *invocation)
                                    : command_fail(EXIT_FAILED, "%s is not a child of its parent",
                                                   NAME_TEXT(&check.child));
     }
-    json_object_del(check.result, "pending_id"); /* it is the scratch copy's */
     (invocation->json ? print_json : print_check)(check.result);
     json_decref(check.result);
     return status;

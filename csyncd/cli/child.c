@@ -1,11 +1,14 @@
 /* The operator's settings for one child, and its stored state. */
+#include <string.h>
 #include <strings.h>
 
+#include "csyncd/action/approval.h"
 #include "csyncd/audit/log.h"
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/util/clock.h"
 #include "db/history.h"
+#include "db/journal.h"
 #include "db/parents.h"
 
 #define MIN_INTERVAL_MS MS_PER_SECOND
@@ -50,20 +53,24 @@ static enum exit_status act(struct invocation *invocation, const char *event, ed
     }
     if (change == NULL) {
         db_history_reset(db, &name);
-        buffer_printf(&said, "Its serials, last request and rejections are forgotten.");
+        buffer_printf(&said, "Its serials, last request, edits and rejections are forgotten.");
     } else {
         settings = db_child_settings(db, &name);
         change(invocation, &settings, &said);
         db_child_set(db, &name, &settings);
         db_children_limit_wait(db, clock_wall_ms(), invocation->config->scan.interval);
     }
+    bool already_sent = strcmp(event, "lock") == 0 && db_journal_is_sent(db, &name);
+    if (already_sent) {
+        buffer_printf(&said, " " ALREADY_SENT);
+    }
     int64_t id = audit_action(db, event, &name, command_actor("command").text, NULL, "%s",
                               buffer_text(&said));
     enum exit_status status = command_end(db, EXIT_DONE);
     if (status == EXIT_DONE) {
         print_done(invocation->json,
-                   json_pack("{so ss sI}", "child", json_name(&name), "event", event, "id",
-                             (json_int_t)id),
+                   json_pack("{so ss sI sb}", "child", json_name(&name), "event", event, "id",
+                             (json_int_t)id, "already_sent", already_sent),
                    "%s: %s", NAME_TEXT(&name), buffer_text(&said));
     }
     buffer_free(&said);

@@ -17,6 +17,7 @@
 #include "csyncd/util/tcp.h"
 
 #define MAX_CACHED_HOSTS 20000
+#define MAX_ZONE_SERVERS 32
 #define MAX_REPORTS_UNDER_WAY 32
 #define MIN_LIFETIME_MS 1000
 #define MAX_LIFETIME_MS 300000
@@ -54,8 +55,8 @@ struct resolver {
     int64_t timeout;
     int64_t max_running;
 
-    pthread_mutex_t lock; /* for the next two, and each entry's `expires` and waiters */
-    struct map hosts;
+    pthread_mutex_t lock;    /* for the next two, and each entry's `expires` and waiters */
+    struct map hosts[2];     /* by wants_servers */
     struct entries answered; /* the oldest first */
 
     /* Its own thread's. */
@@ -76,6 +77,10 @@ static void copy_answer(struct host_lookup *to, const struct host_lookup *from)
     FOR_EACH (address, &from->addresses) {
         *LIST_ADD(&to->addresses) = *address;
     }
+    FOR_EACH (server, &from->servers) {
+        *LIST_ADD(&to->servers) = *server;
+    }
+    to->zone = from->zone;
     to->alias = from->alias;
     to->ipv4_failure = from->ipv4_failure;
     to->ipv6_failure = from->ipv6_failure;
@@ -84,14 +89,15 @@ static void copy_answer(struct host_lookup *to, const struct host_lookup *from)
 static void forget(struct resolver *resolver, struct entry *entry)
 {
     TAILQ_REMOVE(&resolver->answered, entry, node);
-    map_remove(&resolver->hosts, &entry->key);
+    map_remove(&resolver->hosts[entry->answer.wants_servers], &entry->key);
     addresses_free(&entry->answer.addresses);
+    names_free(&entry->answer.servers);
     free(entry);
 }
 
 static void fail_family(struct entry *entry, uint16_t type, const char *failure)
 {
-    *(type == TYPE_A ? &entry->answer.ipv4_failure : &entry->answer.ipv6_failure) = failure;
+    *(type != TYPE_AAAA ? &entry->answer.ipv4_failure : &entry->answer.ipv6_failure) = failure;
     entry->lifetime = FAILURE_LIFETIME_MS;
 }
 
@@ -144,7 +150,16 @@ static void read_answer(struct entry *entry, uint16_t type, const uint8_t *wire,
     }
     FOR_EACH (rr, &message.records) {
         bool answers = rr->section == SECTION_ANSWER && rr->rclass == CLASS_IN;
-        if (answers && rr->type == type) {
+        struct record ns;
+        if (type == TYPE_NS && answers && rr->type == TYPE_NS &&
+            name_equal(&rr->owner, &entry->answer.host) &&
+            entry->answer.servers.count < MAX_ZONE_SERVERS && rr_to_record(rr, &ns)) {
+            entry->answer.zone = rr->owner;
+            names_add(&entry->answer.servers, &ns.target);
+        } else if (type == TYPE_NS && rr->type == TYPE_SOA &&
+                   name_is_below(&entry->answer.host, &rr->owner)) {
+            entry->answer.zone = rr->owner;
+        } else if (type != TYPE_NS && answers && rr->type == type) {
             struct address address = address_from_bytes(rr->data, rr->size);
             addresses_add(&entry->answer.addresses, &address);
         }
@@ -208,10 +223,15 @@ static void ask(struct entry *entry)
 {
     struct resolver *resolver = entry->resolver;
     addresses_free(&entry->answer.addresses);
+    names_free(&entry->answer.servers);
     entry->answer.alias = entry->to_repeat = false;
     entry->answer.ipv4_failure = entry->answer.ipv6_failure = NULL;
     entry->lifetime = MAX_LIFETIME_MS;
     timer_set_ms(entry->timer, resolver->timeout);
+    if (entry->answer.wants_servers) {
+        launch(entry->flights[0] = flight_new(resolver, entry, &entry->answer.host, TYPE_NS));
+        return;
+    }
     entry->flights[0] = flight_new(resolver, entry, &entry->answer.host, TYPE_A);
     entry->flights[1] = flight_new(resolver, entry, &entry->answer.host, TYPE_AAAA);
     launch(entry->flights[0]);
@@ -282,14 +302,17 @@ static bool serves(const struct entry *entry, const struct host_lookup *lookup)
 
 static struct entry *entry_start(struct resolver *resolver, const struct host_lookup *lookup)
 {
-    if (resolver->hosts.count >= MAX_CACHED_HOSTS && !TAILQ_EMPTY(&resolver->answered)) {
+    if (resolver->hosts[0].count + resolver->hosts[1].count >= MAX_CACHED_HOSTS &&
+        !TAILQ_EMPTY(&resolver->answered)) {
         forget(resolver, TAILQ_FIRST(&resolver->answered));
     }
     struct entry *entry = mem_alloc(sizeof(*entry));
     entry->resolver = resolver;
     entry->answer.host = lookup->host;
     entry->answer.urgent = lookup->urgent;
-    map_add(&resolver->hosts, &entry->key, entry->answer.host.wire, entry->answer.host.size);
+    entry->answer.wants_servers = lookup->wants_servers;
+    map_add(&resolver->hosts[lookup->wants_servers], &entry->key, entry->answer.host.wire,
+            entry->answer.host.size);
     mailbox_post(resolver->runner.mailbox, lookup->urgent, enqueue, entry);
     return entry;
 }
@@ -297,7 +320,8 @@ static struct entry *entry_start(struct resolver *resolver, const struct host_lo
 bool resolver_look_up(struct resolver *resolver, struct host_lookup *lookup)
 {
     pthread_mutex_lock(&resolver->lock);
-    struct entry *entry = map_find(&resolver->hosts, lookup->host.wire, lookup->host.size);
+    struct entry *entry =
+        map_find(&resolver->hosts[lookup->wants_servers], lookup->host.wire, lookup->host.size);
     bool answered = entry != NULL && entry->expires != 0;
     bool at_hand = answered && serves(entry, lookup);
     if (at_hand) {
@@ -373,7 +397,8 @@ void resolver_free(struct resolver *resolver)
         next = LIST_NEXT(flight, node);
         free(flight);
     }
-    for (struct entry *entry = NULL; (entry = map_any(&resolver->hosts)) != NULL;) {
+    for (struct entry *entry = NULL;
+         (entry = map_any(&resolver->hosts[resolver->hosts[0].count == 0])) != NULL;) {
         forget(resolver, entry);
     }
     runner_free(&resolver->runner);

@@ -11,13 +11,16 @@ struct resolver;
 struct host_lookup {
     /* From the caller. */
     struct name host;
-    bool urgent; /* it takes no earlier failure for an answer */
+    bool wants_servers; /* instead of addresses; a failure then shows as that of IPv4 */
+    bool urgent;        /* it takes no earlier failure for an answer */
     struct mailbox *home;
     task *done;
     void *context;
 
-    /* The answer. The caller frees the addresses. */
+    /* The answer. The caller frees the addresses or the servers. */
     struct addresses addresses;
+    struct name zone;     /* the name's, or of size 0 */
+    struct names servers; /* of that zone, if the name is its apex */
     bool alias;
     const char *ipv4_failure; /* a static phrase, or NULL if that look-up worked */
     const char *ipv6_failure;

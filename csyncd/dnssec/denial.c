@@ -71,6 +71,8 @@ bool denial_of_type(struct check *check, const struct denial *denial, const stru
     validation->unsigned_cut = is_cut(check, denial, name);
     check->compact_denial = lists(denial, TYPE_NXNAME) && !validation->unsigned_cut;
     validation->kind = check->compact_denial ? ANSWER_NO_NAME : ANSWER_NO_DATA;
+    validation->denies_a = !lists(denial, TYPE_A);
+    validation->denies_aaaa = !lists(denial, TYPE_AAAA);
     validation->vacant = check->compact_denial || denial->bitmap_size == 0 ||
                          !name_equal(name, &check->question->name);
     return true;

@@ -32,6 +32,8 @@ struct validation {
     enum answer_kind kind;
     bool unsigned_cut; /* a DS question's denial proves that the name is a delegation */
     bool vacant;       /* the proof shows that the name has no records of its own */
+    bool denies_a;     /* the bitmap of an ANSWER_NO_DATA lacks this type */
+    bool denies_aaaa;
     /* For ANSWER_DATA, the set without duplicates. It points into the message. */
     LIST_OF(const struct rr *) set;
 };

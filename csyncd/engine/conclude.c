@@ -44,6 +44,12 @@ enum poll_event conclude_without_result(const struct subject *subject,
     return answer_requests(subject, json_null());
 }
 
+enum poll_event conclude_answer_only(const struct subject *subject,
+                                     const struct conclusion *conclusion)
+{
+    return answer_requests(subject, conclusion->result);
+}
+
 /* Whether one server's word is not enough next time. */
 static bool is_unsettled(const struct db_child *child, bool has_csync)
 {
@@ -102,11 +108,16 @@ enum poll_event conclude(const struct subject *subject, struct conclusion *concl
     bool retry = child.outcome == OUTCOME_DEFERRED || child.outcome == OUTCOME_FAILED;
     child.failures = retry ? child.failures + 1 : 0;
     child.next_poll = next_poll(subject, &child);
+    int64_t now = store_now(subject->store);
+    if (conclusion->poll_within > 0 && now + conclusion->poll_within < child.next_poll) {
+        child.next_poll = now + conclusion->poll_within;
+    }
+    child.unheard &= !conclusion->all_heard;
     char *report = result_to_report(conclusion->result);
-    db_child_save(subject->store->db, &child, report);
+    db_child_save(subject->store->db, &child, report, now);
     free(report);
 
-    conclusion->is_news = is_news(&subject->child, &child) || subject->revert != 0;
+    conclusion->is_news |= is_news(&subject->child, &child) || subject->revert != 0;
     if (conclusion->is_news) {
         conclude_audit_only(subject, conclusion, evidence);
     }
@@ -124,6 +135,8 @@ static enum reason reason_for(enum parent_status status)
     case PARENT_LOCKED:
         return REASON_LOCKED;
     case PARENT_REFUSED:
+    case PARENT_PARTIAL:
+    case PARENT_LOST_DS:
         return REASON_PARENT_REFUSED;
     default:
         return REASON_PARENT_UNREACHABLE;
@@ -131,14 +144,20 @@ static enum reason reason_for(enum parent_status status)
 }
 
 enum poll_event conclude_failure(const struct subject *subject, struct conclusion *conclusion,
-                                 const struct backend_call *call)
+                                 const struct backend_call *call, const char *evidence)
 {
     enum reason reason = reason_for(call->status);
     struct verdict verdict;
     verdict_stop(&verdict, reason, "%s: %s", reason_meaning(reason), call->error.text);
+    if (call->status == PARENT_LOST_DS) {
+        verdict_advise(&verdict, reason,
+                       "put the DS records back, and then run `csyncd accept`, before which "
+                       "nothing more is sent to this parent",
+                       "The parent lost DS records with the change: %s", call->error.text);
+    }
     if (conclusion->result == NULL) {
         conclusion_draft(conclusion, subject, &verdict);
     }
     result_set_verdict(conclusion->result, clock_wall_ms(), &verdict);
-    return conclude(subject, conclusion, NULL);
+    return conclude(subject, conclusion, evidence);
 }

@@ -12,6 +12,8 @@ struct conclusion {
     json_t *result;
     json_t *particulars; /* what the audit entry has beyond the result */
     bool has_csync;      /* some server showed the record */
+    bool all_heard;      /* every server has been heard since the last edit */
+    int64_t poll_within; /* if not 0, the next poll is due in so many milliseconds at most */
     bool is_news;        /* the result got an audit entry */
 };
 
@@ -20,12 +22,17 @@ void conclusion_draft(struct conclusion *conclusion, const struct subject *subje
                       const struct verdict *verdict);
 void conclusion_free(struct conclusion *conclusion);
 
-/* `evidence` may be NULL. The first three give POLL_DONE. */
+/* `evidence` may be NULL. Those that give an event give POLL_DONE. */
 enum poll_event conclude(const struct subject *subject, struct conclusion *conclusion,
                          const char *evidence);
 enum poll_event conclude_failure(const struct subject *subject, struct conclusion *conclusion,
-                                 const struct backend_call *call);
+                                 const struct backend_call *call, const char *evidence);
 enum poll_event conclude_without_result(const struct subject *subject,
                                         struct conclusion *conclusion);
+
+/* For a result that is not to be the child's: one only answers the requests, one is only audited.
+ */
+enum poll_event conclude_answer_only(const struct subject *subject,
+                                     const struct conclusion *conclusion);
 void conclude_audit_only(const struct subject *subject, const struct conclusion *conclusion,
                          const char *evidence);

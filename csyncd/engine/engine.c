@@ -66,7 +66,8 @@ static bool start_parts(struct engine *engine, const struct config *config, stru
     for (size_t i = 0; started && i < config->parents.count; i++) {
         struct parent *parent = &engine->parents.items[engine->parents.count++];
         parent->config = &config->parents.items[i];
-        parent->inventory = inventory_open(store, parent->config, &parent->state, mode, error);
+        parent->inventory =
+            inventory_open(store, config, parent->config, &parent->state, mode, error);
         parent->writer =
             writer_open(store, parent->config, &engine->tools.stats->backend_duration, error);
         started = parent->inventory != NULL && parent->writer != NULL;
@@ -131,9 +132,9 @@ bool engine_submit(struct engine *engine, const struct db_request *wish, engine_
 {
     struct engine_stats *stats = engine->tools.stats;
     pthread_mutex_lock(&engine->stop_lock);
-    bool taken =
-        !cancel_raised(&engine->store.stop) &&
-        (engine->options.mode != ENGINE_PERIODIC || stats->triggers_waiting < MAX_WAITING_TRIGGERS);
+    bool taken = !cancel_raised(&engine->store.stop) &&
+                 (engine->options.mode != ENGINE_PERIODIC || wish->privileged ||
+                  stats->triggers_waiting < MAX_WAITING_TRIGGERS);
     if (taken) {
         struct envelope envelope = {engine, poll_request_new(stats, wish)};
         envelope.request->answer = answer;
@@ -195,7 +196,7 @@ static bool keep_up(struct engine *engine, int64_t now)
         return true;
     }
     schedule_restart(&engine->schedule);
-    if (!store_write(&engine->store, store_upkeep, engine)) {
+    if (!store_write(&engine->store, DB_WRITE, store_upkeep, engine)) {
         engine->next_upkeep = 0;
         return false;
     }

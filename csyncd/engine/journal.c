@@ -3,13 +3,51 @@
 #include "csyncd/parent/common/compare.h"
 #include "csyncd/util/clock.h"
 #include "db/history.h"
-#include "db/pending.h"
 
 /* A change that the registry took for later and has not made by then is decided afresh. */
 #define ACCEPTED_PATIENCE_MS (SECONDS_PER_DAY * MS_PER_SECOND)
 
 /* How long a change that the parent did not have is watched for, in a source that may lag. */
 #define SHELF_LIFE_MS (SECONDS_PER_DAY * MS_PER_SECOND)
+
+void conflicts_add(struct conflicts *conflicts, const struct change *change)
+{
+    struct buffer packed = {0};
+    records_pack(&change->before, &packed);
+    struct digest records = digest_of(packed.data, packed.size);
+    buffer_free(&packed);
+    *conflicts = (struct conflicts){
+        conflicts->count + 1,
+        digest_equal(&records, &conflicts->records) ? conflicts->alike + 1 : 1, records};
+}
+
+bool journal_is_open_to(const struct subject *subject, struct verdict *verdict)
+{
+    struct db_parent parent;
+    db_parent_by_id(subject->store->db, subject->parent->state.id, &parent);
+    return (parent.halted[0] == '\0' && !subject->parent->halting) ||
+           verdict_advise(verdict, REASON_PARENT_REFUSED,
+                          "the registry has to look into it, and then run `csyncd accept`",
+                          "Nothing is sent to the parent, since %s",
+                          parent.halted[0] != '\0' ? parent.halted : "it has just lost DS records");
+}
+
+bool journal_clear_to_send(const struct subject *subject, const struct conclusion *conclusion,
+                           const struct db_journal *entry, bool still_due)
+{
+    struct db *db = subject->store->db;
+    const struct name *child = &subject->child.name;
+    struct digest change = change_digest(&conclusion->decision.change);
+    bool cleared = still_due && journal_is_open_to(subject, &(struct verdict){0}) &&
+                   (subject->revert != 0 || (!db_child_settings(db, child).locked &&
+                                             !db_history_is_rejected(db, child, &change)));
+    if (cleared) {
+        db_journal_mark_sent(db, child);
+    } else {
+        db_journal_close(db, child, entry->key);
+    }
+    return cleared;
+}
 
 enum poll_event journal_open(const struct subject *subject, struct conclusion *conclusion,
                              struct db_journal *entry, const char *evidence)
@@ -45,10 +83,10 @@ static bool decode(const struct db_journal *stored, struct conclusion *conclusio
 
 static bool has_arrived(const struct db_journal *stored, const struct records *shown)
 {
-    struct conclusion its = {0};
-    bool arrived = decode(stored, &its) &&
-                   compare_sides(&its.decision.change, shown, &(struct error){0}) == PARENT_OK;
-    conclusion_free(&its);
+    struct change change = {0};
+    bool arrived = json_journalled_change(stored->entry, &change) &&
+                   compare_sides(&change, shown, &(struct error){0}) == PARENT_OK;
+    change_free(&change);
     return arrived;
 }
 
@@ -98,84 +136,7 @@ enum poll_event journal_recovered(struct conclusion *conclusion, const struct db
                         TIME_TEXT(entry->created_at / MS_PER_SECOND));
     }
     bool known = call->status == PARENT_OK || call->status == PARENT_UNTOUCHED ||
-                 call->status == PARENT_CONFLICT;
+                 call->status == PARENT_CONFLICT || call->status == PARENT_PARTIAL ||
+                 call->status == PARENT_LOST_DS;
     return known ? POLL_READY : POLL_FAILED;
-}
-
-static enum poll_event settle_applied(const struct subject *subject, struct conclusion *conclusion,
-                                      const char *key)
-{
-    struct db *db = subject->store->db;
-    const struct name *child = &subject->child.name;
-    int64_t now = clock_wall_ms();
-    char *evidence = db_journal_evidence(db, child, key);
-    if (db_child_find(db, child, &(struct db_child){0})) {
-        db_expectation_set(db, child, &conclusion->decision.change.after);
-        db_history_save_processed(db, child, &conclusion->decision.processed);
-    }
-    db_journal_close(db, child, key);
-    db_journal_close_shelved(db, child); /* their prerequisites no longer hold */
-    bool approved = json_object_get(conclusion->result, "pending_id") != NULL;
-    db_pending_close(db, child, approved ? PENDING_APPLIED : PENDING_WITHDRAWN);
-    db_parent_count_change(db, subject->parent->state.id, now);
-    struct verdict verdict;
-    verdict_set(&verdict, OUTCOME_APPLIED);
-    json_t *reverts = json_object_get(conclusion->particulars, "reverts");
-    if (reverts != NULL) {
-        snprintf(verdict.detail, sizeof(verdict.detail), "The registry undid an earlier change.");
-        json_object_set(conclusion->result, "reverts", reverts);
-    }
-    result_set_verdict(conclusion->result, now, &verdict);
-    conclude(subject, conclusion, evidence);
-    free(evidence);
-    return POLL_DONE;
-}
-
-/* The change may have been made and then overwritten. Counting the request as processed keeps it
- * from undoing that other change without approval. */
-static void note_overtaken(const struct subject *subject, struct conclusion *conclusion)
-{
-    struct db *db = subject->store->db;
-    if (db_child_find(db, &subject->child.name, &(struct db_child){0})) {
-        db_history_save_processed(db, &subject->child.name, &conclusion->decision.processed);
-    }
-    struct verdict verdict;
-    verdict_stop(&verdict, REASON_PARENT_CONFLICT,
-                 "This change was sent without a known result, and the parent now shows neither it "
-                 "nor the records before it");
-    result_set_verdict(conclusion->result, clock_wall_ms(), &verdict);
-    conclude_audit_only(subject, conclusion, NULL);
-}
-
-enum poll_event journal_settle(const struct subject *subject, struct conclusion *conclusion,
-                               const struct db_journal *entry, const struct backend_call *call,
-                               unsigned conflicts)
-{
-    struct db *db = subject->store->db;
-    const struct name *child = &subject->child.name;
-    enum parent_status status = call->status;
-    if (status == PARENT_OK) {
-        return settle_applied(subject, conclusion, entry->key);
-    }
-    if (status == PARENT_PENDING) {
-        db_journal_accept(db, child);
-    } else if (status == PARENT_UNTOUCHED && entry->shelved_at == 0) {
-        /* The change may still be on its way, in the network or in the parent's queue. */
-        db_journal_shelve(db, child, clock_wall_ms());
-    } else if (status != PARENT_IN_DOUBT && status != PARENT_UNDER_WAY) {
-        db_journal_close(db, child, entry->key);
-    }
-    if (call->kind == CALL_RECOVER) {
-        if (status == PARENT_CONFLICT) {
-            note_overtaken(subject, conclusion);
-        }
-        return POLL_AGAIN;
-    }
-    if (status != PARENT_CONFLICT || subject->revert != 0 || conflicts >= MAX_CONFLICTS) {
-        return conclude_failure(subject, conclusion, call);
-    }
-    /* Only the source has the DS set. */
-    bool refresh = !writer_can_read(subject->parent->writer) ||
-                   inventory_status(subject->parent->inventory).quick;
-    return refresh ? POLL_STALE : POLL_LAGS;
 }

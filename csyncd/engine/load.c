@@ -1,34 +1,29 @@
 #include "csyncd/engine/load.h"
 
+#include "csyncd/inventory/edits.h"
 #include "db/inventory.h"
 #include "db/journal.h"
 #include "policy/decide.h"
 
-static bool same_referral(const struct name *child, const struct records *a,
-                          const struct records *b)
-{
-    struct records first = delegation_referral(child, a);
-    struct records second = delegation_referral(child, b);
-    bool same = records_equal(&first, &second);
-    records_free(&first);
-    records_free(&second);
-    return same;
-}
-
 /* False if the backend has to be asked whether the source is merely behind. */
 static bool allow_for_lag(struct db *db, struct lag *lag, struct delegation *delegation)
 {
-    if (!lag->confirmed) {
-        records_free(&lag->records);
-        if (lag->caught_up || !db_expectation_find(db, &delegation->child, &lag->records)) {
-            return true;
-        }
-    }
-    lag->caught_up = same_referral(&delegation->child, &delegation->records, &lag->records);
+    lag->caught_up = false;
     if (lag->confirmed) {
         delegation_replace(delegation, &lag->records);
+        return true;
     }
-    return lag->confirmed || lag->caught_up;
+    records_free(&lag->records);
+    if (!db_expectation_find(db, &delegation->child, &lag->records)) {
+        return true;
+    }
+    lag->caught_up =
+        delegation_same_referral(&delegation->child, &delegation->records, &lag->records);
+    if (lag->doubted) {
+        records_free(&lag->records);
+        lag->records = delegation_referral(&delegation->child, &delegation->records);
+    }
+    return lag->caught_up;
 }
 
 enum poll_event load_delegation(const struct subject *subject, struct lag *lag, struct facts *facts)
@@ -54,16 +49,38 @@ enum poll_event load_take_backend(const struct subject *subject, struct lag *lag
                                   enum parent_status status)
 {
     lag->confirmed = status == PARENT_OK;
-    /* The parent has moved on to something that only the source can tell. */
-    lag->caught_up = status == PARENT_CONFLICT && !writer_can_read(subject->parent->writer);
-    return lag->confirmed || lag->caught_up ? POLL_READY : POLL_FAILED;
+    if (status == PARENT_CONFLICT && !writer_can_read(subject->parent->writer) && !lag->doubted) {
+        lag->doubted =
+            true; /* the parent has moved on to something that only the source can tell */
+        return POLL_STALE;
+    }
+    return lag->confirmed ? POLL_READY : POLL_FAILED;
 }
 
-void load_save_lag(const struct subject *subject, const struct lag *lag)
+bool load_still_holds(const struct subject *subject)
+{
+    struct db_child present;
+    return db_child_find(subject->store->db, &subject->child.name, &present) &&
+           present.revision == subject->child.revision;
+}
+
+enum poll_event load_note_backend(const struct subject *subject, const struct lag *lag)
+{
+    struct db *db = subject->store->db;
+    struct delegation listed;
+    if (!load_still_holds(subject) ||
+        !db_inventory_delegation(db, &subject->parent->state, &subject->child.name, &listed)) {
+        return POLL_AGAIN;
+    }
+    edits_notice_at_backend(db, &listed.child, &listed.records, &lag->records,
+                            store_now(subject->store));
+    delegation_free(&listed);
+    return POLL_READY;
+}
+
+void load_note_source(const struct subject *subject, const struct lag *lag)
 {
     if (lag->caught_up) {
-        db_expectation_clear(subject->store->db, &subject->child.name);
-    } else if (lag->confirmed) {
-        db_expectation_set(subject->store->db, &subject->child.name, &lag->records);
+        db_expectation_meet(subject->store->db, &subject->child.name, store_now(subject->store));
     }
 }

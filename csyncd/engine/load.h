@@ -9,6 +9,7 @@
 struct lag {
     struct records records; /* what the backend has, or is expected to have */
     bool confirmed;         /* by the backend, in this poll */
+    bool doubted;           /* a backend that cannot be read does not have what was expected */
     bool caught_up;         /* the source has */
 };
 
@@ -20,5 +21,10 @@ enum poll_event load_delegation(const struct subject *subject, struct lag *lag,
 enum poll_event load_take_backend(const struct subject *subject, struct lag *lag,
                                   enum parent_status status);
 
-/* In a write transaction: remembers what the backend has, until the source shows it. */
-void load_save_lag(const struct subject *subject, const struct lag *lag);
+/* The rest are for a write transaction. This says whether the delegation is still the loaded one.
+ */
+bool load_still_holds(const struct subject *subject);
+
+/* Remembers what the backend has confirmed, until the source shows it, and notices an edit. */
+enum poll_event load_note_backend(const struct subject *subject, const struct lag *lag);
+void load_note_source(const struct subject *subject, const struct lag *lag);

@@ -1,7 +1,10 @@
 #include "csyncd/engine/poll.h"
 
+#include "csyncd/child/trace.h"
 #include "csyncd/engine/decide.h"
 #include "csyncd/engine/load.h"
+#include "csyncd/engine/revert.h"
+#include "csyncd/engine/settle.h"
 #include "csyncd/util/clock.h"
 #include "policy/base/spread.h"
 
@@ -12,7 +15,8 @@ struct poll {
     enum poll_event stored; /* how its step in the write transaction ended */
     int64_t started;        /* on the steady clock; 0 until it begins */
     bool urgent;
-    unsigned conflicts;
+    struct conflicts conflicts;
+    bool row_is_fresh; /* the schedule has just read it */
     struct lane *lane;
     struct poll_requests later;
 
@@ -21,10 +25,14 @@ struct poll {
     struct lag lag;
     struct facts facts;
     struct fetch fetch;
+    struct neighbours traced;
+    bool probed;
     struct db_journal journal;
     struct backend_call call;
     struct conclusion conclusion;
 };
+
+static const struct parents NO_PARENTS;
 
 static void advance(struct poll *poll, enum poll_event event);
 
@@ -70,10 +78,13 @@ struct poll *poll_new(const struct poll_tools *tools, const struct db_child *chi
     poll->lane = lane;
     poll->subject = (struct subject){tools->store,
                                      &tools->config->scan,
+                                     tools->options->inventory == INVENTORY_STORED ? &NO_PARENTS
+                                                                                   : tools->parents,
                                      tools->options->dry_run,
                                      poll_usable_parent(tools, child->parent),
                                      *child,
                                      .trigger = tools->options->trigger};
+    poll->row_is_fresh = poll->subject.parent != NULL;
     STAILQ_INIT(&poll->subject.requests);
     STAILQ_INIT(&poll->later);
     return poll;
@@ -113,6 +124,10 @@ static void forget_work(struct poll *poll)
 {
     facts_free(&poll->facts);
     fetch_free(&poll->fetch);
+    neighbours_free(&poll->traced);
+    records_free(&poll->call.shown);
+    /* A parent that was only looked up has no backend. */
+    poll->probed = poll->tools->options->inventory == INVENTORY_STORED;
     db_journal_free(&poll->journal);
     conclusion_free(&poll->conclusion);
 }
@@ -125,15 +140,39 @@ static enum poll_event unless_database_failed(struct poll *poll, enum poll_event
                : event;
 }
 
+/* False unless it has a parent that can be used. */
+static bool find_child(struct poll *poll)
+{
+    struct subject *subject = &poll->subject;
+    struct name name = subject->child.name;
+    bool found = db_child_find(store_read(subject->store), &name, &subject->child);
+    /* An open journal entry goes first, though the name be no child any more, or another parent's.
+     */
+    struct db_journals stored = db_journal_find(subject->store->db, &name);
+    struct parent *earlier =
+        stored.count > 0 ? poll_usable_parent(poll->tools, stored.items[0].parent) : NULL;
+    db_journals_free(&stored);
+    subject->parent = earlier != NULL || !found
+                          ? earlier
+                          : poll_usable_parent(poll->tools, subject->child.parent);
+    return subject->parent != NULL;
+}
+
 static enum poll_event load(struct poll *poll)
 {
     struct subject *subject = &poll->subject;
     struct db *db = store_read(subject->store);
     forget_work(poll);
+    if (!poll->row_is_fresh && !find_child(poll)) {
+        return unless_database_failed(poll, POLL_GONE);
+    }
+    poll->row_is_fresh = false;
     struct db_journals stored = db_journal_find(db, &subject->child.name);
     subject->settings = db_child_settings(db, &subject->child.name);
     enum poll_event event =
         journal_take_up(subject, &stored, NULL, &poll->conclusion, &poll->journal, &poll->call);
+    event = event == POLL_READY && subject->child.parent != subject->parent->state.id ? POLL_GONE
+                                                                                      : event;
     event = event == POLL_READY ? load_delegation(subject, &poll->lag, &poll->facts) : event;
     if (event == POLL_READY || event == POLL_SKIPS || event == POLL_REVERTS) {
         enum poll_event shelved = journal_take_up(subject, &stored, &poll->facts.delegation.records,
@@ -147,7 +186,7 @@ static enum poll_event load(struct poll *poll)
 static void on_refreshed(void *context)
 {
     struct poll *poll = context;
-    advance(poll, poll->conflicts > 0 && writer_can_read(poll->subject.parent->writer)
+    advance(poll, poll->conflicts.count > 0 && writer_can_read(poll->subject.parent->writer)
                       ? POLL_LAGS
                       : POLL_READY);
 }
@@ -173,7 +212,7 @@ static void start_fetch(struct poll *poll)
 {
     const struct subject *subject = &poll->subject;
     const struct db_child *child = &subject->child;
-    bool may_wait = !poll->urgent && poll->conflicts == 0;
+    bool may_wait = !poll->urgent && poll->conflicts.count == 0;
     poll->fetch = (struct fetch){
         .facts = &poll->facts,
         .network = poll->tools->network,
@@ -183,6 +222,7 @@ static void start_fetch(struct poll *poll)
         .context = poll,
         .urgent = poll->urgent,
         .routine = may_wait && !child->unsettled,
+        .asks_all = child->unheard,
         /* It moves on with each poll, from a start that differs from child to child. */
         .turn = spread(child->name.wire, child->name.size) % UINT32_MAX + (uint64_t)child->polls,
         .hidden_primary = {subject->settings.hidden_address, subject->settings.hidden_port},
@@ -207,17 +247,38 @@ static void on_called(void *context)
 {
     struct poll *poll = context;
     names_free(&poll->call.hosts);
+    poll->subject.parent->halting |= poll->call.status == PARENT_LOST_DS;
     if (poll->call.unsent || (poll->call.kind == CALL_READ && is_stopping(poll))) {
-        advance(poll, POLL_STOPPED); /* a journal entry is taken up at the next start */
+        /* A journal entry is taken up later. */
+        advance(poll, is_stopping(poll) ? POLL_STOPPED : POLL_DATABASE_FAILED);
+    } else if (!poll->call.cleared) {
+        advance(poll, POLL_AGAIN);
+    } else if (poll->call.kind == CALL_PROBE) {
+        poll->probed = true;
+        advance(poll, poll->call.status == PARENT_OK ? POLL_READY : POLL_FAILED);
     } else if (poll->call.kind == CALL_READ) {
         advance(poll, load_take_backend(&poll->subject, &poll->lag, poll->call.status));
     } else if (poll->call.kind == CALL_RECOVER) {
         advance(poll, take_recovery(poll));
     } else {
-        poll->conflicts += poll->call.status == PARENT_CONFLICT;
-        poll->lag.confirmed = poll->lag.caught_up = false;
+        if (poll->call.status == PARENT_CONFLICT) {
+            conflicts_add(&poll->conflicts, poll->call.change);
+        }
+        poll->lag.confirmed = poll->lag.doubted = false;
         advance(poll, POLL_READY);
     }
+}
+
+static bool clear_to_send(struct db *db, void *context)
+{
+    (void)db;
+    struct poll *poll = context;
+    const struct subject *subject = &poll->subject;
+    bool fresh =
+        subject->revert != 0 || clock_steady_ms() - poll->fetch.started <= MAX_ANSWER_AGE_MS;
+    poll->call.cleared = journal_clear_to_send(subject, &poll->conclusion, &poll->journal,
+                                               fresh && load_still_holds(subject));
+    return true;
 }
 
 static void call_backend(struct poll *poll, enum call_kind kind)
@@ -232,6 +293,7 @@ static void call_backend(struct poll *poll, enum call_kind kind)
                                        poll->journal.key,
                                        poll->urgent,
                                        on_called,
+                                       clear_to_send,
                                        .context = poll};
     if (change_is_empty(change)) {
         records_add_hosts_within(&poll->facts.delegation.records, child, &poll->call.hosts);
@@ -254,10 +316,19 @@ static enum poll_event enter(struct poll *poll)
                    ? POLL_WAITS
                    : unless_database_failed(poll, POLL_DATABASE_FAILED);
     case STATE_REFRESHING:
-        inventory_await(poll->subject.parent->inventory, poll->conflicts, on_refreshed, poll);
+        inventory_await(poll->subject.parent->inventory,
+                        poll->conflicts.count + (poll->conflicts.count == 0 && poll->lag.doubted),
+                        on_refreshed, poll);
         break;
     case STATE_FETCHING:
         start_fetch(poll);
+        break;
+    case STATE_TRACING:
+        trace_hosts(poll->tools->network->resolver, &poll->conclusion.decision.untraced,
+                    &poll->traced, poll->urgent, poll->subject.store->mailbox, on_fetched, poll);
+        break;
+    case STATE_PROBING:
+        call_backend(poll, CALL_PROBE);
         break;
     case STATE_READING:
         call_backend(poll, CALL_READ);
@@ -278,16 +349,23 @@ static enum poll_event store_step(struct poll *poll)
 {
     const struct subject *subject = &poll->subject;
     struct conclusion *conclusion = &poll->conclusion;
+    if ((poll->state == STATE_DECIDING || poll->state == STATE_REVERTING) &&
+        !load_still_holds(subject)) {
+        return POLL_AGAIN;
+    }
     switch (poll->state) {
+    case STATE_NOTING:
+        return load_note_backend(subject, &poll->lag);
     case STATE_DECIDING:
-        load_save_lag(subject, &poll->lag);
-        return decide_child(subject, &poll->facts, &poll->fetch, conclusion, &poll->journal);
+        load_note_source(subject, &poll->lag);
+        return decide_child(subject, &poll->facts, &poll->fetch, &poll->traced, poll->probed,
+                            conclusion, &poll->journal);
     case STATE_REVERTING:
-        return decide_revert(subject, &poll->facts.delegation, conclusion, &poll->journal);
+        return revert_entry(subject, &poll->facts.delegation, conclusion, &poll->journal);
     case STATE_SETTLING:
-        return journal_settle(subject, conclusion, &poll->journal, &poll->call, poll->conflicts);
+        return settle_call(subject, conclusion, &poll->journal, &poll->call, &poll->conflicts);
     case STATE_FAILING:
-        return conclude_failure(subject, conclusion, &poll->call);
+        return conclude_failure(subject, conclusion, &poll->call, NULL);
     default:
         return conclude_without_result(subject, conclusion);
     }
@@ -300,6 +378,9 @@ static void advance(struct poll *poll, enum poll_event event)
             forget_work(poll);
             leave_requests_for_later(poll);
         }
+        if (event == POLL_AGAIN) {
+            poll->lag.confirmed = poll->lag.doubted = false;
+        }
         poll->state = state_after(poll->state, event);
     }
 }
@@ -308,17 +389,7 @@ void poll_begin(struct poll *poll)
 {
     struct subject *subject = &poll->subject;
     poll->started = poll->started != 0 ? poll->started : clock_steady_ms();
-    if (subject->parent == NULL) {
-        struct name name = subject->child.name;
-        /* A name that is no child any more may still have a journal entry. */
-        if (!db_child_find(store_read(subject->store), &name, &subject->child)) {
-            struct db_journals stored = db_journal_find(subject->store->db, &name);
-            subject->child.parent = stored.count > 0 ? stored.items[0].parent : 0;
-            db_journals_free(&stored);
-        }
-        subject->parent = poll_usable_parent(poll->tools, subject->child.parent);
-    }
-    enum poll_event event = subject->parent != NULL ? POLL_READY : POLL_GONE;
+    enum poll_event event = poll->row_is_fresh || find_child(poll) ? POLL_READY : POLL_GONE;
     if (event == POLL_READY && poll->urgent && poll->tools->options->mode == ENGINE_PERIODIC) {
         /* Whoever triggers a poll may just have had the delegation changed. */
         struct inventory_status status = inventory_status(subject->parent->inventory);
@@ -335,6 +406,9 @@ enum outcome poll_store(struct poll *poll)
 
 void poll_resume(struct poll *poll)
 {
+    if (poll->state == STATE_SETTLING && poll->call.status == PARENT_LOST_DS) {
+        poll->subject.parent->halting = false;
+    }
     advance(poll, poll->stored);
 }
 

@@ -12,6 +12,8 @@ struct slot {
     struct polls *polls;
     struct name child;
     struct poll *poll;
+    bool privileged;
+    bool queued;
     int64_t *counter; /* of urgent or of routine polls; NULL until it begins */
 };
 
@@ -23,7 +25,7 @@ struct polls {
     struct map all;
     int64_t urgent;
     int64_t routine;
-    struct slots queued;
+    struct slots queued[2]; /* the privileged are second */
     struct slots batch;
     size_t batch_count;
     int64_t store_by;
@@ -52,7 +54,8 @@ static void on_rest(void *owner, enum poll_state state)
     if (state == STATE_ENDED) {
         end_poll(polls, slot);
     } else if (state == STATE_QUEUED) {
-        TAILQ_INSERT_TAIL(&polls->queued, slot, node);
+        slot->queued = true;
+        TAILQ_INSERT_TAIL(&polls->queued[slot->privileged], slot, node);
     } else {
         int64_t latest = slot->counter == &polls->urgent ? 0 : clock_steady_ms() + BATCH_WAIT_MS;
         if (polls->batch_count++ == 0 || latest < polls->store_by) {
@@ -71,7 +74,8 @@ struct polls *polls_new(struct poll_tools tools)
     polls->lanes =
         (struct lanes){tools.store, &tools.config->scan, .routine_polls = &polls->routine};
     TAILQ_INIT(&polls->lanes.with_room);
-    TAILQ_INIT(&polls->queued);
+    TAILQ_INIT(&polls->queued[0]);
+    TAILQ_INIT(&polls->queued[1]);
     TAILQ_INIT(&polls->batch);
     STAILQ_INIT(&polls->unserved);
     return polls;
@@ -91,7 +95,7 @@ static bool store_unserved(struct db *db, void *context)
 void polls_free(struct polls *polls)
 {
     if (polls->tools.options->mode == ENGINE_PERIODIC && !STAILQ_EMPTY(&polls->unserved)) {
-        store_write(polls->tools.store, store_unserved, &polls->unserved);
+        store_write(polls->tools.store, DB_WRITE, store_unserved, &polls->unserved);
     }
     for (struct poll_request *request; (request = STAILQ_FIRST(&polls->unserved)) != NULL;) {
         STAILQ_REMOVE_HEAD(&polls->unserved, node);
@@ -120,6 +124,11 @@ void polls_request(struct polls *polls, struct poll_request *request)
     struct slot *slot = map_find(&polls->all, child->wire, child->size);
     if (slot == NULL) {
         slot = add_slot(polls, &(struct db_child){.name = *child}, NULL);
+        on_rest(slot, STATE_QUEUED);
+    }
+    if (request->wish.privileged && slot->queued && !slot->privileged) {
+        TAILQ_REMOVE(&polls->queued[0], slot, node);
+        slot->privileged = true;
         on_rest(slot, STATE_QUEUED);
     }
     poll_add_request(slot->poll, request);
@@ -154,15 +163,28 @@ void polls_begin_routine(struct polls *polls, const struct db_child *child)
     begin_routine(polls, child, NULL);
 }
 
+/* The next queued poll for which there is room, or NULL. Privileged ones have twice as much. */
+static struct slot *dequeue(struct polls *polls, int64_t room)
+{
+    for (int privileged = 1; privileged >= 0; privileged--) {
+        struct slot *slot = TAILQ_FIRST(&polls->queued[privileged]);
+        if (slot != NULL && (polls->urgent / (1 + privileged) <= room || slot->counter != NULL)) {
+            TAILQ_REMOVE(&polls->queued[privileged], slot, node);
+            slot->queued = false;
+            return slot;
+        }
+    }
+    return NULL;
+}
+
 int64_t polls_begin_queued(struct polls *polls, int64_t limit)
 {
     int64_t room = polls->tools.config->scan.max_in_flight / 4;
     int64_t begun = 0;
-    for (struct slot *slot; begun < limit && (slot = TAILQ_FIRST(&polls->queued)) != NULL &&
-                            (polls->urgent <= room || slot->counter != NULL) &&
-                            clock_steady_ms() >= polls->tools.store->paused_until;
+    for (struct slot *slot;
+         begun < limit && clock_steady_ms() >= polls->tools.store->paused_until &&
+         (slot = dequeue(polls, room)) != NULL;
          begun++) {
-        TAILQ_REMOVE(&polls->queued, slot, node);
         begin(slot, &polls->urgent);
     }
     return begun;
@@ -194,14 +216,13 @@ void polls_tick(struct polls *polls, int64_t now)
 {
     struct store *store = polls->tools.store;
     bool stopping = cancel_raised(&store->stop);
-    for (struct slot *slot; stopping && (slot = TAILQ_FIRST(&polls->queued)) != NULL;) {
-        TAILQ_REMOVE(&polls->queued, slot, node);
+    for (struct slot *slot; stopping && (slot = dequeue(polls, INT64_MAX)) != NULL;) {
         poll_stop(slot->poll);
     }
     size_t count = polls->batch_count;
     bool due = now >= polls->store_by || count >= BATCH_SIZE || count == polls->all.count;
     bool stored = count > 0 && (due || stopping) && now >= store->paused_until &&
-                  store_write(store, store_batch, &polls->batch);
+                  store_write(store, DB_WRITE, store_batch, &polls->batch);
     /* What a stopping engine cannot store is dropped. The journal keeps what matters of it. */
     for (size_t i = 0; (stored || stopping) && i < count && i < BATCH_SIZE; i++) {
         struct slot *slot = TAILQ_FIRST(&polls->batch);

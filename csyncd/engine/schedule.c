@@ -15,6 +15,7 @@ void schedule_restart(struct schedule *schedule)
     schedule->boundary = store_now(schedule->tools->store);
     schedule->on_time = (struct schedule_cursor){schedule->boundary, NAME_ROOT};
     schedule->backlog = (struct schedule_cursor){INT64_MIN, NAME_ROOT};
+    schedule->backlog_time = 0;
     schedule->backlog_done = schedule->recovering = false;
 }
 
@@ -55,12 +56,16 @@ static int64_t begin_due(struct schedule *schedule, int64_t room)
     while (taken < room && !schedule->backlog_done && schedule->backlog_credit >= 1) {
         due = db_children_due(store_read(tools->store), &schedule->backlog, schedule->boundary, 1);
         schedule->backlog_done = due.count == 0;
-        /* A first sweep that was interrupted goes on at full speed. */
-        schedule->backlog_credit -= due.count > 0 && due.items[0].polls > 0;
+        /* A first sweep that was interrupted goes on at full speed, and the children of a parent
+         * that is no longer configured cost the others nothing. */
+        if (due.count > 0 && poll_usable_parent(tools, due.items[0].parent) != NULL) {
+            schedule->backlog_credit -= due.items[0].polls > 0;
+            schedule->backlog_time = due.items[0].next_poll;
+        }
         taken += begin_batch(schedule, due);
     }
-    if (!schedule->backlog_done && schedule->backlog.time != INT64_MIN) {
-        tools->stats->queue_lag_ms = wall - schedule->backlog.time;
+    if (!schedule->backlog_done && schedule->backlog_time != 0) {
+        tools->stats->queue_lag_ms = wall - schedule->backlog_time;
     }
     return taken;
 }
@@ -88,7 +93,7 @@ static bool look_around(struct schedule *schedule, int64_t now)
     schedule->last_look = now;
     earn_backlog_credit(schedule, elapsed);
     struct db_request wish;
-    while (tools->stats->triggers_waiting < MAX_WAITING_TRIGGERS &&
+    while (tools->stats->triggers_waiting < 2 * (int64_t)MAX_WAITING_TRIGGERS &&
            db_request_next(store_read(tools->store), schedule->last_request, &wish)) {
         schedule->last_request = wish.id;
         polls_request(schedule->polls, poll_request_new(tools->stats, &wish));

@@ -15,6 +15,7 @@ struct schedule {
     int64_t boundary;
     struct schedule_cursor on_time;
     struct schedule_cursor backlog;
+    int64_t backlog_time; /* when the last of it that was polled fell due */
     bool backlog_done;
     double backlog_credit;
     bool has_more;     /* routine polls are due, for which there was no room */

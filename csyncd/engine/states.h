@@ -10,9 +10,12 @@ enum poll_state {
     STATE_READING,    /* asks the backend what the parent has */
     STATE_FETCHING,   /* asks the child's servers */
     STATE_TRYING,     /* asks the servers that the change brings in */
+    STATE_TRACING,    /* asks the resolver for the zones of those servers */
+    STATE_PROBING,    /* in a dry run, asks the backend whether it would take the change */
     STATE_WRITING,    /* has the backend make the change */
     STATE_RECOVERING, /* asks the backend what became of an earlier change */
     /* Each of these is a step in a write transaction, and runs again if that fails. */
+    STATE_NOTING,    /* stores what the backend has, and any edit that this shows */
     STATE_DECIDING,  /* stores the result, or journals the change */
     STATE_REVERTING, /* journals the undoing of a change */
     STATE_SETTLING,  /* stores what became of the journal entry */
@@ -32,10 +35,12 @@ enum poll_event {
     POLL_SKIPS, /* the child is not to be asked */
     POLL_REVERTS,
     POLL_UNTRIED,
+    POLL_UNTRACED,
+    POLL_UNPROBED,
     POLL_JOURNALLED,
     POLL_LAPSED, /* a journalled change has never arrived */
     POLL_FAILED,
-    POLL_AGAIN,
+    POLL_AGAIN, /* what was loaded no longer holds */
     POLL_DONE,
     /* These two can end any state. */
     POLL_STOPPED,

@@ -14,6 +14,7 @@ struct parent {
     struct db_parent state;
     struct inventory *inventory;
     struct writer *writer;
+    bool halting; /* it has lost DS records, which is yet to be stored */
 };
 
 struct parents {
@@ -34,6 +35,7 @@ STAILQ_HEAD(poll_requests, poll_request);
 struct subject {
     struct store *store;
     const struct scan_config *scan;
+    const struct parents *parents; /* those whose inventories are whole */
     bool dry_run;
     struct parent *parent;
     struct db_child child; /* as the last poll left it */

@@ -59,8 +59,12 @@ static enum parent_status write_change(struct backend *backend, struct backend_c
         return status;
     }
     /* If the parent is untouched, a write in doubt stays so: it may yet arrive. */
-    struct error unused;
-    enum parent_status found = backend->recover(backend, call->change, call->key, &unused);
+    struct error cause;
+    enum parent_status found = backend->recover(backend, call->change, call->key, &cause);
+    if (found == PARENT_PARTIAL || found == PARENT_LOST_DS) {
+        call->error = cause;
+        return found;
+    }
     if (found == PARENT_CONFLICT) {
         error_set(&call->error, "%s; the parent now shows neither the old records nor the new",
                   call->error.text);
@@ -73,9 +77,23 @@ static enum parent_status make_call(struct backend *backend, struct backend_call
     if (call->kind == CALL_READ) {
         return backend->read(backend, call->child, &call->hosts, call->records, &call->error);
     }
+    if (call->kind == CALL_PROBE) {
+        return backend->probe != NULL ? backend->probe(backend, call->change, &call->error)
+                                      : PARENT_OK;
+    }
     return call->kind == CALL_WRITE
                ? write_change(backend, call)
                : backend->recover(backend, call->change, call->key, &call->error);
+}
+
+/* The mark need not be durable: after a crash, every open entry counts as perhaps sent. */
+static bool is_cleared(struct writer *writer, struct backend_call *call)
+{
+    call->unsent =
+        call->unsent || (call->kind == CALL_WRITE &&
+                         !store_write_from_afar(writer->store, DB_WRITE_LAZILY, call->clear, NULL,
+                                                call->context, &call->error));
+    return !call->unsent && call->cleared;
 }
 
 static void run_call(void *context)
@@ -84,11 +102,15 @@ static void run_call(void *context)
     struct writer *writer = call->writer;
     int64_t start = clock_steady_ms();
     call->status = PARENT_UNREACHABLE;
+    call->cleared = true;
     call->unsent = cancel_raised(&writer->store->stop);
     if (start < writer->down_until) {
         call->error = writer->down_error;
-    } else if (!call->unsent) {
+    } else if (is_cleared(writer, call)) {
+        writer->backend->registrar = "";
         call->status = make_call(writer->backend, call);
+        call->shown = writer->backend->shown;
+        writer->backend->shown = (struct records){0};
         int64_t end = clock_steady_ms();
         histogram_add(writer->durations, end - start);
         bool slow_failure =
@@ -100,7 +122,9 @@ static void run_call(void *context)
             writer->down_error = call->error;
         }
     }
-    mailbox_post(writer->store->mailbox, call->urgent, call->done, call->context);
+    /* A loss of DS records must be known before the next write is cleared. */
+    mailbox_post(writer->store->mailbox, call->urgent || call->status == PARENT_LOST_DS, call->done,
+                 call->context);
 }
 
 void writer_call(struct writer *writer, struct backend_call *call)

@@ -10,6 +10,7 @@ enum call_kind {
     CALL_READ,    /* of `child` and `hosts`, into `records` */
     CALL_WRITE,   /* of `change`, under `key` */
     CALL_RECOVER, /* likewise */
+    CALL_PROBE,   /* of `change` */
 };
 
 /* What it points to belongs to the writer until `done` is posted to the store's thread. */
@@ -22,10 +23,14 @@ struct backend_call {
     const char *key;
     bool urgent;
     task *done;
+    /* Runs in a transaction right before a write, and sets `cleared` if it is still to be sent. */
+    store_work *clear;
     void *context;
 
     struct writer *writer;
-    bool unsent; /* the engine stopped first */
+    bool cleared;
+    bool unsent;          /* the engine stopped or the database failed first */
+    struct records shown; /* see struct backend; the caller frees them */
     enum parent_status status;
     struct error error;
 };

@@ -30,15 +30,15 @@ struct inventory {
     LIST_OF(struct waiter) waiters;
 };
 
-struct inventory *inventory_open(struct store *store, const struct parent_config *config,
-                                 struct db_parent *state, enum inventory_mode mode,
-                                 struct error *error)
+struct inventory *inventory_open(struct store *store, const struct config *all,
+                                 const struct parent_config *config, struct db_parent *state,
+                                 enum inventory_mode mode, struct error *error)
 {
     struct inventory *inventory = mem_alloc(sizeof(*inventory));
     inventory->mode = mode;
     inventory->last_end = mode == INVENTORY_STORED ? REFRESH_SUCCEEDED : REFRESH_NOT_TRIED;
     inventory->refresher =
-        (struct refresher){store, config, source_open(config, &store->stop), .live = state};
+        (struct refresher){store, all, config, source_open(config, &store->stop), .live = state};
     if (!runner_start(&inventory->reader, RUNNER_BLOCKING, "csyncd-source", error)) {
         inventory_close(inventory);
         return NULL;
@@ -51,6 +51,7 @@ void inventory_close(struct inventory *inventory)
     if (inventory != NULL) {
         runner_free(&inventory->reader);
         inventory->refresher.source->close(inventory->refresher.source);
+        free(inventory->refresher.nested.items);
         free(inventory->waiters.items);
         free(inventory);
     }
@@ -154,6 +155,9 @@ void inventory_tick(struct inventory *inventory, int64_t now)
     if (inventory->refreshing || cancel_raised(&refresher->store->stop) ||
         !is_due(inventory, now)) {
         return;
+    }
+    if (inventory->last_end == REFRESH_NOT_TRIED) {
+        refresh_prepare(refresher);
     }
     inventory->refreshing = true;
     inventory->started = now;

@@ -16,9 +16,9 @@ enum inventory_mode {
 };
 
 /* `state` is the parent's row, which the inventory keeps in step. NULL on failure. */
-struct inventory *inventory_open(struct store *store, const struct parent_config *config,
-                                 struct db_parent *state, enum inventory_mode mode,
-                                 struct error *error);
+struct inventory *inventory_open(struct store *store, const struct config *all,
+                                 const struct parent_config *config, struct db_parent *state,
+                                 enum inventory_mode mode, struct error *error);
 void inventory_close(struct inventory *inventory);
 
 /* Starts a refresh if one is due. */

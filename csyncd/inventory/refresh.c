@@ -4,7 +4,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "csyncd/inventory/apply.h"
 #include "csyncd/util/clock.h"
+#include "db/difference.h"
 #include "db/inventory.h"
 
 #define BATCH_BYTES (512 * 1024)
@@ -34,7 +36,8 @@ struct loading {
     bool whole;
     bool has_generation;
     bool too_large;
-    struct buffer packed; /* records, each after a byte that is 1 for add and 0 for remove */
+    struct buffer packed; /* a difference */
+    struct name merged;   /* up to here, a whole load has been merged into the inventory */
     struct inventory_walk walk;
     bool more;
     int64_t had;
@@ -74,33 +77,46 @@ static void follow_step(void *context)
 static bool store(struct loading *loading, store_work *step)
 {
     loading->step = step;
-    return store_write_from_afar(loading->refresher->store, take_step, follow_step, loading,
-                                 loading->error);
+    return store_write_from_afar(loading->refresher->store, DB_WRITE, take_step, follow_step,
+                                 loading, loading->error);
 }
 
-/* Applies the packed records, and collects the names at or below which children may have come or
- * gone, if `tops` is not NULL. */
-static void apply_packed(struct db *db, const struct loading *loading, struct names *tops)
+static bool is_configured(const struct config *config, const struct name *zone)
 {
-    const struct buffer *packed = &loading->packed;
-    for (size_t at = 0; at < packed->size;) {
-        bool add = packed->data[at++];
-        struct record record;
-        if (!record_unpack(&record, packed->data, packed->size, &at)) {
-            abort(); /* record_pack wrote it a moment ago */
-        }
-        (add ? db_inventory_add : db_inventory_remove)(db, &loading->target, &record);
-        bool is_cut = record.type == TYPE_NS && !name_equal(&record.owner, &loading->target.zone);
-        if (tops != NULL && (is_cut || record.type == TYPE_DNAME) &&
-            (tops->count == 0 || !name_equal(&tops->items[tops->count - 1], &record.owner))) {
-            *LIST_ADD(tops) = record.owner;
+    FOR_EACH (parent, &config->parents) {
+        if (name_equal(&parent->zone, zone)) {
+            return true;
         }
     }
+    return false;
+}
+
+/* The parents that lie above or below this one. The caller frees the items. */
+static struct db_parents nested_parents(struct db *db, const struct refresher *refresher,
+                                        bool configured_only)
+{
+    const struct name *zone = &refresher->config->zone;
+    struct db_parents all = db_parents_all(db);
+    LIST_KEEP(&all, other,
+              (name_is_below(&other->zone, zone) || name_is_below(zone, &other->zone)) &&
+                  (!configured_only || is_configured(refresher->all, &other->zone)));
+    return all;
+}
+
+static int64_t apply(struct db *db, struct loading *loading)
+{
+    struct db_parents others = nested_parents(db, loading->refresher, true);
+    struct application application = {db, &loading->saved, &others,
+                                      store_now(loading->refresher->store), loading->whole};
+    int64_t gained = apply_difference(&application, &loading->packed);
+    free(others.items);
+    return gained;
 }
 
 static bool store_batch(struct db *db, void *context)
 {
-    apply_packed(db, context, NULL);
+    struct loading *loading = context;
+    apply_plainly(db, &loading->target, &loading->packed);
     return true;
 }
 
@@ -124,8 +140,7 @@ static bool on_begin(struct source_sink *sink, bool whole)
 
 static bool take_record(struct loading *loading, bool add, const struct record *record)
 {
-    buffer_add_u8(&loading->packed, add);
-    record_pack(record, &loading->packed);
+    difference_add(&loading->packed, add, record);
     loading->refresher->records_read++;
     if (!loading->whole) {
         loading->too_large = loading->packed.size > MAX_DIFFERENCE_BYTES;
@@ -156,20 +171,26 @@ static bool is_mass_loss(const struct loading *loading, int64_t before, int64_t 
            lost * 100 > before * loading->refresher->config->max_shrink;
 }
 
-/* Makes `children` and the version those of the parent, unless too many were lost. */
-static bool adopt(struct db *db, struct loading *loading, int64_t children)
+static bool may_have(struct loading *loading, int64_t children)
 {
-    struct db_parent *parent = &loading->saved;
+    const struct db_parent *parent = &loading->saved;
     loading->had = parent->children;
     if (is_mass_loss(loading, parent->children, children) &&
         (parent->accepted == NOT_HELD || is_mass_loss(loading, parent->accepted, children))) {
         loading->held = children;
-        return false;
     }
-    parent->children = children;
+    return loading->held == NOT_HELD;
+}
+
+/* The inventory is now that of the version that was read. */
+static bool store_version(struct db *db, void *context)
+{
+    struct loading *loading = context;
+    struct db_parent *parent = &loading->saved;
     parent->held = parent->accepted = NOT_HELD;
     parent->error[0] = '\0';
     parent->refreshed_at = clock_wall_ms();
+    parent->loaded_at = loading->whole ? parent->refreshed_at : parent->loaded_at;
     snprintf(parent->version, sizeof(parent->version), "%s", loading->version);
     snprintf(parent->origin, sizeof(parent->origin), "%s",
              origin_of(loading->refresher->config).text);
@@ -177,45 +198,47 @@ static bool adopt(struct db *db, struct loading *loading, int64_t children)
     return true;
 }
 
-static bool store_unchanged(struct db *db, void *context)
-{
-    struct loading *loading = context;
-    return adopt(db, loading, loading->saved.children);
-}
-
 static bool store_difference(struct db *db, void *context)
 {
     struct loading *loading = context;
-    loading->target = loading->saved;
-    struct names tops = {0};
-    apply_packed(db, loading, &tops);
-    int64_t children = loading->saved.children;
-    FOR_EACH (top, &tops) {
-        struct inventory_walk walk = {.top = *top};
-        while (!walk.done && !db_failed(db)) {
-            db_inventory_reconcile(db, &loading->target, &walk, CHILDREN_PER_STEP,
-                                   store_now(loading->refresher->store));
-        }
-        children += walk.gained;
-    }
-    names_free(&tops);
-    return adopt(db, loading, children);
+    int64_t children = loading->saved.children + apply(db, loading);
+    bool allowed = may_have(loading, children);
+    loading->saved.children = children;
+    return allowed && store_version(db, loading);
 }
 
 static bool store_count(struct db *db, void *context)
 {
     struct loading *loading = context;
     db_inventory_count(db, &loading->target, &loading->walk, 4 * CHILDREN_PER_STEP);
+    if (loading->walk.done) {
+        may_have(loading, loading->walk.children);
+    }
     return false; /* nothing was written */
 }
 
-static bool store_swap(struct db *db, void *context)
+static bool store_first_generation(struct db *db, void *context)
 {
     struct loading *loading = context;
     loading->saved.generation = loading->target.generation;
+    loading->saved.children = loading->walk.children;
     loading->saved.reconciled = false;
-    loading->saved.loaded_at = clock_wall_ms();
-    return adopt(db, loading, loading->walk.children);
+    return store_version(db, loading);
+}
+
+/* Until the last step the inventory is of no version, though each child in it is whole. */
+static bool store_merge(struct db *db, void *context)
+{
+    struct loading *loading = context;
+    buffer_clear(&loading->packed);
+    loading->more = db_difference_next(db, &loading->saved, &loading->target, &loading->merged,
+                                       RECORDS_PER_STEP, &loading->packed);
+    if (loading->packed.size > 0) {
+        loading->saved.children += apply(db, loading);
+        loading->saved.version[0] = '\0';
+        db_parent_save(db, &loading->saved);
+    }
+    return loading->more || store_version(db, loading);
 }
 
 static bool store_failure(struct db *db, void *context)
@@ -231,8 +254,12 @@ static bool store_failure(struct db *db, void *context)
 static bool store_reconcile(struct db *db, void *context)
 {
     struct loading *loading = context;
+    struct db_parents others = nested_parents(db, loading->refresher, true);
+    loading->walk.others = &others;
     db_inventory_reconcile(db, &loading->saved, &loading->walk, CHILDREN_PER_STEP,
                            store_now(loading->refresher->store));
+    loading->walk.others = NULL;
+    free(others.items);
     if (loading->walk.done) {
         loading->saved.reconciled = true;
         db_parent_save(db, &loading->saved);
@@ -247,9 +274,9 @@ static bool store_discard(struct db *db, void *context)
     return true;
 }
 
-static bool walk_all(struct loading *loading, store_work *step)
+static bool walk(struct loading *loading, const struct name *top, store_work *step)
 {
-    loading->walk = (struct inventory_walk){.top = loading->target.zone};
+    loading->walk = (struct inventory_walk){.top = *top};
     while (!loading->walk.done) {
         if (!store(loading, step)) {
             return false;
@@ -260,9 +287,33 @@ static bool walk_all(struct loading *loading, store_work *step)
 
 static bool finish_whole(struct loading *loading)
 {
-    return store(loading, store_batch) && walk_all(loading, store_count) &&
-           store(loading, store_swap) &&
-           (loading->held != NOT_HELD || walk_all(loading, store_reconcile));
+    const struct name *zone = &loading->target.zone;
+    bool stored = store(loading, store_batch) && walk(loading, zone, store_count);
+    if (!stored || loading->held != NOT_HELD) {
+        return stored;
+    }
+    if (loading->saved.generation == 0) {
+        return store(loading, store_first_generation) && walk(loading, zone, store_reconcile);
+    }
+    loading->merged = *zone;
+    do {
+        stored = store(loading, store_merge);
+    } while (stored && loading->more);
+    return stored;
+}
+
+/* Which of two nested parents a name belongs to depends on the configuration, which may be new. */
+static bool reconcile_at_start(struct loading *loading)
+{
+    struct refresher *refresher = loading->refresher;
+    const struct name *zone = &loading->target.zone;
+    bool stored = refresher->state.reconciled || walk(loading, zone, store_reconcile);
+    FOR_EACH (other, &refresher->nested) {
+        stored = stored && walk(loading, name_is_below(&other->zone, zone) ? &other->zone : zone,
+                                store_reconcile);
+    }
+    refresher->nested.count = stored ? 0 : refresher->nested.count;
+    return stored;
 }
 
 static bool needs_whole(const struct refresher *refresher)
@@ -285,9 +336,14 @@ static bool read_source(struct loading *loading, bool whole)
         return loading->too_large && !whole && read_source(loading, true);
     }
     if (end == REFRESH_UNCHANGED) {
-        return store(loading, store_unchanged);
+        return store(loading, store_version);
     }
     return loading->whole ? finish_whole(loading) : store(loading, store_difference);
+}
+
+void refresh_prepare(struct refresher *refresher)
+{
+    refresher->nested = nested_parents(store_read(refresher->store), refresher, false);
 }
 
 void refresh_run(struct refresher *refresher)
@@ -301,8 +357,7 @@ void refresh_run(struct refresher *refresher)
     if (refresher->thorough) {
         cancel_wait(&refresher->store->stop, -1, 0, clock_steady_ms() + THOROUGH_PAUSE_MS);
     }
-    bool done = (state->reconciled || walk_all(&loading, store_reconcile)) &&
-                read_source(&loading, needs_whole(refresher));
+    bool done = reconcile_at_start(&loading) && read_source(&loading, needs_whole(refresher));
     refresher->end = done ? REFRESH_SUCCEEDED : REFRESH_BROKE;
     if (done && loading.held != NOT_HELD) {
         refresher->end = REFRESH_UNACCEPTED;

@@ -15,10 +15,13 @@ enum refresh_end {
 
 struct refresher {
     struct store *store;
+    const struct config *all;
     const struct parent_config *config;
     struct source *source;
     struct db_parent *live; /* the store's thread's; it follows each step */
     struct db_parent state; /* that, when the refresh began */
+    struct db_parents
+        nested; /* with which it has yet to be reconciled; the owner frees the items */
     bool whole;
     bool thorough; /* the last refresh did not explain a conflict */
 
@@ -27,4 +30,6 @@ struct refresher {
     struct error error;
 };
 
+/* Once, on the store's thread, before the first refresh. */
+void refresh_prepare(struct refresher *refresher);
 void refresh_run(struct refresher *refresher);

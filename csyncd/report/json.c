@@ -113,3 +113,11 @@ bool json_to_change(const json_t *result, struct change *change)
            json_to_records(json_object_get(result, "before"), &change->before) &&
            json_to_records(json_object_get(result, "after"), &change->after);
 }
+
+bool json_journalled_change(const char *entry, struct change *change)
+{
+    json_t *decoded = json_decode(entry);
+    bool valid = json_to_change(json_object_get(decoded, "result"), change);
+    json_decref(decoded);
+    return valid;
+}

@@ -31,5 +31,8 @@ json_t *json_processed(const struct processed *processed);
 bool json_to_records(const json_t *array, struct records *records);
 bool json_to_processed(const json_t *object, struct processed *processed);
 
+/* From the text of a journal entry. */
+bool json_journalled_change(const char *entry, struct change *change);
+
 /* From the "child", "before" and "after" of a result. */
 bool json_to_change(const json_t *result, struct change *change);

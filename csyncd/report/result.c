@@ -104,12 +104,17 @@ void result_set_facts(json_t *result, const struct facts *facts)
     FOR_EACH (observation, &facts->polled) {
         json_t *server = describe_server(result, observation);
         if (policy_leaves_out(facts, observation)) {
-            int64_t since = silences_since(&facts->history.silences, observation, facts->now);
+            const struct silence *silence = silences_find(
+                &facts->history.silences, &observation->server, &observation->address);
+            int64_t since = silence != NULL ? silence->since : facts->now;
             set(server, "left_out", json_true());
             result_add_note(
                 result,
                 "%s has been failing since %s and was left out: csyncd went on without its answer.",
                 SERVER_TEXT(observation), TIME_TEXT(since / MS_PER_SECOND));
+        } else if (observation->fault == REASON_UNREACHABLE && policy_first_answer(facts) != NULL) {
+            int64_t then = facts->now + policy_grace_left(facts, observation);
+            set(server, "left_out_from", json_string_nocheck(TIME_TEXT(then / MS_PER_SECOND)));
         }
         json_array_append_new(json_object_get(result, "servers"), server);
     }
@@ -199,7 +204,8 @@ json_t *result_for_public(const json_t *result)
     json_object_del(copy, "decided_by");
     enum reason reason = result_reason(copy);
     if (reason_outcome(reason) == OUTCOME_FAILED || reason == REASON_PARENT_CONFLICT ||
-        reason == REASON_PARENT_PENDING || reason == REASON_LOCKED) {
+        reason == REASON_PARENT_PENDING || reason == REASON_LOCKED ||
+        reason == REASON_PARENT_DATA) {
         set(copy, "detail", json_string(usual_verdict(OUTCOME_NONE, reason).detail));
     }
     size_t index = 0;

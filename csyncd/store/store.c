@@ -38,11 +38,11 @@ bool store_end_reading(struct store *store)
     return !failed || fail(store);
 }
 
-bool store_write(struct store *store, store_work *work, void *context)
+bool store_write(struct store *store, enum db_access access, store_work *work, void *context)
 {
     store_end_reading(store);
     int64_t changes = db_changes(store->db);
-    db_begin(store->db, DB_WRITE);
+    db_begin(store->db, access);
     if (!db_failed(store->db) && !work(store->db, context) && !db_failed(store->db)) {
         db_rollback(store->db);
         return true;
@@ -58,6 +58,7 @@ bool store_write(struct store *store, store_work *work, void *context)
 
 struct far_write {
     struct store *store;
+    enum db_access access;
     store_work *work;
     task *stored;
     void *context;
@@ -71,18 +72,18 @@ static void write_for_other(void *context)
     struct far_write *write = context;
     write->worked = cancel_raised(&write->store->stop)
                         ? error_set(write->error, "csyncd is stopping")
-                        : store_write(write->store, write->work, write->context) ||
+                        : store_write(write->store, write->access, write->work, write->context) ||
                               error_set(write->error, "%s", db_error(write->store->db));
-    if (write->worked) {
+    if (write->worked && write->stored != NULL) {
         write->stored(write->context);
     }
     sem_post(&write->done);
 }
 
-bool store_write_from_afar(struct store *store, store_work *work, task *stored, void *context,
-                           struct error *error)
+bool store_write_from_afar(struct store *store, enum db_access access, store_work *work,
+                           task *stored, void *context, struct error *error)
 {
-    struct far_write write = {store, work, stored, context, .error = error};
+    struct far_write write = {store, access, work, stored, context, .error = error};
     sem_init(&write.done, 0, 0);
     mailbox_post(store->mailbox, true, write_for_other, &write);
     while (sem_wait(&write.done) != 0) {

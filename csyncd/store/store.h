@@ -34,11 +34,12 @@ struct db *store_read(struct store *store);
 
 /* These are false if the database failed, which was logged. */
 bool store_end_reading(struct store *store);
-bool store_write(struct store *store, store_work *work, void *context);
+bool store_write(struct store *store, enum db_access access, store_work *work, void *context);
 
-/* For other threads, which wait for it. `stored` follows at once on the store's thread. */
-bool store_write_from_afar(struct store *store, store_work *work, task *stored, void *context,
-                           struct error *error);
+/* For other threads, which wait for it. `stored`, unless NULL, follows at once on the store's
+ * thread. */
+bool store_write_from_afar(struct store *store, enum db_access access, store_work *work,
+                           task *stored, void *context, struct error *error);
 
 /* The time by which children fall due: the wall clock, kept from going back in small steps. */
 int64_t store_now(struct store *store);

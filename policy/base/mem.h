@@ -46,4 +46,16 @@ void *mem_checked(void *memory) __attribute__((returns_nonnull));
     for (__typeof__ (&*(list)->items)(item) = (list)->items;                                       \
          (item) != NULL && (item) < (list)->items + (list)->count; (item)++)
 
+/* Drops the items for which the condition is false. The others keep their order. */
+#define LIST_KEEP(list, item, condition)                                                           \
+    do {                                                                                           \
+        size_t kept = 0;                                                                           \
+        FOR_EACH (item, list) {                                                                    \
+            if (condition) {                                                                       \
+                (list)->items[kept++] = *(item);                                                   \
+            }                                                                                      \
+        }                                                                                          \
+        (list)->count = kept;                                                                      \
+    } while (0)
+
 void *mem_grow(void *items, size_t count, size_t item_size) __attribute__((returns_nonnull));

@@ -104,6 +104,27 @@ struct records delegation_referral(const struct name *child, const struct record
     return referral;
 }
 
+bool delegation_same_referral(const struct name *child, const struct records *a,
+                              const struct records *b)
+{
+    struct records first = delegation_referral(child, a);
+    struct records second = delegation_referral(child, b);
+    bool same = records_equal(&first, &second);
+    records_free(&first);
+    records_free(&second);
+    return same;
+}
+
+bool delegation_keeps_ds(const struct delegation *delegation, const struct records *earlier)
+{
+    FOR_EACH (record, earlier) {
+        if (record->type == TYPE_DS && records_contain(&delegation->records, record)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static bool is_ns_or_glue(const struct record *record, const struct name *child)
 {
     return record_is_address(record) ? name_is_within(&record->owner, child)
@@ -131,4 +152,5 @@ void delegation_free(struct delegation *delegation)
 {
     records_free(&delegation->records);
     names_free(&delegation->shared_hosts);
+    names_free(&delegation->aliases);
 }

@@ -11,7 +11,9 @@ struct delegation {
     struct records records;
     /* In-domain hosts that another delegation or the parent's apex names too. */
     struct names shared_hosts;
+    struct names aliases; /* in-domain names at which the parent has a CNAME record */
     bool locked;
+    char damage[MAX_RECORD_DATA + 1]; /* why the source could not give it whole; else empty */
 };
 
 /* The change that a server's validated CSYNC record and data ask for. The caller frees it. */
@@ -28,6 +30,12 @@ bool delegation_satisfies(const struct delegation *delegation, const struct obse
 /* The NS set and the glue of its in-domain hosts, which is what resolvers get to see. The caller
  * frees it. */
 struct records delegation_referral(const struct name *child, const struct records *records);
+
+bool delegation_same_referral(const struct name *child, const struct records *a,
+                              const struct records *b);
+
+/* Whether any of these DS records is still there. */
+bool delegation_keeps_ds(const struct delegation *delegation, const struct records *earlier);
 
 /* Puts `newer` in the place of the NS set and the glue at or below the child. */
 void delegation_replace(struct delegation *delegation, const struct records *newer);

@@ -42,35 +42,14 @@ void processed_free(struct processed *processed)
     *processed = (struct processed){0};
 }
 
-int64_t silences_since(const struct silences *silences, const struct observation *silent,
-                       int64_t now)
-{
-    FOR_EACH (silence, silences) {
-        if (name_equal(&silence->server, &silent->server) &&
-            address_equal(&silence->address, &silent->address) && silence->since < now) {
-            return silence->since;
-        }
-    }
-    return now;
-}
-
-struct silences silences_after(const struct silences *before, const struct observations *polled,
-                               int64_t now)
-{
-    struct silences after = {0};
-    FOR_EACH (observation, polled) {
-        if (observation->fault == REASON_UNREACHABLE) {
-            *LIST_ADD(&after) = (struct silence){observation->server, observation->address,
-                                                 silences_since(before, observation, now)};
-        }
-    }
-    return after;
-}
-
 void history_free(struct history *history)
 {
     processed_free(&history->processed);
     free(history->silences.items);
+    edits_free(&history->edits);
+    FOR_EACH (consent, &history->consents) {
+        records_free(&consent->ds);
+    }
     free(history->consents.items);
     *history = (struct history){0};
 }

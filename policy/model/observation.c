@@ -24,6 +24,12 @@ void observation_fail(struct observation *observation, enum reason fault, const 
     FORMAT_INTO(observation->cause, format);
 }
 
+void observation_clear(struct observation *observation)
+{
+    records_free(&observation->records);
+    records_free(&observation->false_denials);
+}
+
 const struct observation *observations_find(const struct observations *observations,
                                             const struct name *server,
                                             const struct address *address)
@@ -58,7 +64,7 @@ void observations_sort(struct observations *observations)
 void observations_free(struct observations *observations)
 {
     FOR_EACH (observation, observations) {
-        records_free(&observation->records);
+        observation_clear(observation);
     }
     free(observations->items);
     *observations = (struct observations){0};

@@ -15,9 +15,12 @@ struct observation {
 
     bool has_serial;
     uint32_t soa_serial;
+    bool soa_only; /* its request is not known */
     bool has_csync;
     struct csync csync;
     struct records records; /* the sets that the CSYNC record lists; owned */
+    /* Address sets whose denial also denies a type that the host has. The records have no data. */
+    struct records false_denials;
 };
 
 struct observations {
@@ -36,6 +39,9 @@ struct server_text observation_server(const struct observation *observation);
 /* Sets the fault and its cause. */
 void observation_fail(struct observation *observation, enum reason fault, const char *format, ...)
     PRINTF_LIKE(3);
+
+/* Frees its records. */
+void observation_clear(struct observation *observation);
 
 /* The observation of this name at this address, or NULL. */
 const struct observation *observations_find(const struct observations *observations,

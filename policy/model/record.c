@@ -267,6 +267,13 @@ void record_pack(const struct record *record, struct buffer *packed)
     buffer_add(packed, record->data, record->size);
 }
 
+void records_pack(const struct records *records, struct buffer *packed)
+{
+    FOR_EACH (record, records) {
+        record_pack(record, packed);
+    }
+}
+
 bool record_unpack(struct record *record, const uint8_t *packed, size_t size, size_t *offset)
 {
     struct name owner;

@@ -106,5 +106,7 @@ void records_free(struct records *records);
 /* A compact form for queues and the database: owner, type, TTL, one length byte, data. */
 void record_pack(const struct record *record, struct buffer *packed);
 
+void records_pack(const struct records *records, struct buffer *packed);
+
 /* Reads the record at *offset and moves past it. False at the end, or if it is damaged. */
 bool record_unpack(struct record *record, const uint8_t *packed, size_t size, size_t *offset);

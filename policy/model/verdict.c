@@ -84,10 +84,18 @@ void verdict_set(struct verdict *verdict, enum outcome outcome)
 
 bool verdict_stop(struct verdict *verdict, enum reason reason, const char *format, ...)
 {
-    char cause[MAX_DETAIL - 128]; /* leaves room for the remedy */
+    char cause[MAX_DETAIL];
+    FORMAT_INTO(cause, format);
+    return verdict_advise(verdict, reason, reason_remedy(reason), "%s", cause);
+}
+
+bool verdict_advise(struct verdict *verdict, enum reason reason, const char *advice,
+                    const char *format, ...)
+{
+    char cause[MAX_DETAIL - 256]; /* leaves room for the advice */
     FORMAT_INTO(cause, format);
     verdict->outcome = reason_outcome(reason);
     verdict->reason = reason;
-    snprintf(verdict->detail, sizeof(verdict->detail), "%s; %s.", cause, reason_remedy(reason));
+    snprintf(verdict->detail, sizeof(verdict->detail), "%s; %s.", cause, advice);
     return false;
 }

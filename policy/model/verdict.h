@@ -22,6 +22,8 @@
     X(NO_DS, SKIPPED, "no-ds", 0, "The parent has no DS record for the child",                     \
       "sign the zone and have its DS record published")                                            \
     X(LOCKED, SKIPPED, "locked", 15, "The delegation is locked", "ask the registry to unlock it")  \
+    X(PARENT_DATA, SKIPPED, "parent-data", 0, "The parent's own records for the child are faulty", \
+      "ask the registry to correct them")                                                          \
     X(BOGUS, REFUSED, "bogus", 6, "An answer failed DNSSEC validation",                            \
       "re-sign the zone with a key that the parent's DS set covers")                               \
     X(INSECURE, REFUSED, "insecure", 5, "An answer cannot be proven Secure",                       \
@@ -49,6 +51,9 @@
       "put the server's real name in the NS set")                                                  \
     X(REJECTED, REFUSED, "rejected", 18, "This exact change was rejected",                         \
       "publish other records, or ask the registry to reset the child")                             \
+    X(OTHER_HOLDER, REFUSED, "other-holder", 18,                                                   \
+      "The domain may have changed hands since the change that is to be reverted",                 \
+      "have its registrar change the delegation, if its present holder wants that")                \
     X(UNREACHABLE, DEFERRED, "unreachable", 22, "A name server gave no usable answer",             \
       "make it answer for the zone over TCP, or wait until csyncd goes on without it")             \
     X(SERIAL_CHANGED, DEFERRED, "serial-changed", 14, "The zone kept changing while it was read",  \
@@ -69,8 +74,10 @@
     X(APPROVAL_REQUIRED, PENDING, "approval-required", 0, "The change needs approval",             \
       "approve it with the child's token or ask the registry to")                                  \
     X(PARENT_CHANGED, PENDING, "parent-changed", 0,                                                \
-      "The delegation was changed by other means after this same request was processed",           \
-      "approve the change, or remove the CSYNC record if it is left over")                         \
+      "The change would undo a newer edit of the delegation",                                      \
+      "remove the CSYNC record if it is left over; otherwise approve the change, or renew the "    \
+      "request: set soaminimum and raise the record's serial, or withdraw the record until a "     \
+      "poll has seen that")                                                                        \
     X(PARENT_UNREACHABLE, FAILED, "parent-unreachable", 23, "The parent could not be reached",     \
       "wait for the next poll")                                                                    \
     X(PARENT_REFUSED, FAILED, "parent-refused", 0, "The parent refused the change",                \
@@ -89,7 +96,7 @@ enum reason {
     REASONS(AS_REASON) REASON_COUNT
 };
 
-#define MAX_DETAIL 768
+#define MAX_DETAIL 1024
 
 /* Zeroed, it says that nothing stands in the way so far. */
 struct verdict {
@@ -116,3 +123,7 @@ void verdict_set(struct verdict *verdict, enum outcome outcome);
  * that a rule can end with it. */
 bool verdict_stop(struct verdict *verdict, enum reason reason, const char *format, ...)
     PRINTF_LIKE(3);
+
+/* Likewise, with advice that fits the cause better than the reason's remedy. */
+bool verdict_advise(struct verdict *verdict, enum reason reason, const char *advice,
+                    const char *format, ...) PRINTF_LIKE(4);

@@ -117,6 +117,7 @@ static void try_servers(struct facts *facts, const struct change *change)
     FOR_EACH (host, &hosts) {
         *LIST_ADD(&facts->trials) = (struct observation){
             .server = *host, .address = {IPV4_SIZE, {127, 0, 0, 9}}, .has_serial = true};
+        neighbours_add(&facts->neighbours, host, host, &hosts)->has_glue = true;
     }
     names_free(&hosts);
     facts->tried = true;

@@ -92,14 +92,58 @@ static void causes_come_before_symptoms(void **state)
     EXPECT_STOP(BOGUS);
 }
 
+static void poll_after(int64_t gap)
+{
+    facts.now += gap;
+    silences_update(&facts.history.silences, &facts.delegation, &facts.polled, facts.now,
+                    facts.settings.unreachable_grace);
+}
+
+static void silence_counts_only_between_polls_in_which_another_server_answers(void **state)
+{
+    (void)state;
+    int64_t grace = facts.settings.unreachable_grace;
+    facts.polled.items[1].fault = REASON_UNREACHABLE;
+    poll_after(0);
+    poll_after(10 * grace);
+    assert_int_equal(policy_grace_left(&facts, &facts.polled.items[1]), grace / 2);
+    facts.polled.items[0].fault = REASON_UNREACHABLE;
+    poll_after(grace);
+    facts.polled.items[0].fault = REASON_NONE;
+    poll_after(grace);
+    poll_after(-grace);
+    assert_int_equal(policy_grace_left(&facts, &facts.polled.items[1]), grace / 2);
+    facts.polled.items[1].fault = REASON_BOGUS;
+    poll_after(1);
+    assert_int_equal(facts.history.silences.count, 0);
+}
+
+static void a_failed_look_up_neither_resets_nor_stops_the_count(void **state)
+{
+    (void)state;
+    struct observation *dead = &facts.polled.items[1];
+    const struct address addresses[] = {{0}, dead->address};
+    dead->fault = REASON_UNREACHABLE;
+    for (int poll = 0; poll <= 4; poll++) {
+        dead->address = addresses[poll % 2];
+        poll_after(facts.settings.unreachable_grace / 4);
+        assert_int_equal(policy_leaves_out(&facts, dead), poll == 4);
+    }
+    dead->address = (struct address){IPV4_SIZE, {10, 0, 0, 9}};
+    poll_after(1);
+    assert_false(policy_leaves_out(&facts, dead));
+}
+
 static void a_silent_server_is_left_out_when_its_grace_is_over(void **state)
 {
     (void)state;
     facts.polled.items[1].fault = REASON_UNREACHABLE;
-    facts.history.silences = silences_after(&(struct silences){0}, &facts.polled, facts.now);
-    facts.now += facts.settings.unreachable_grace - 1;
+    int64_t grace = facts.settings.unreachable_grace;
+    poll_after(0);
+    poll_after(grace / 2);
+    poll_after(grace / 2 - 1);
     EXPECT_STOP(UNREACHABLE);
-    facts.now++;
+    poll_after(1);
     EXPECT_GO();
     facts.polled.items[1].fault = REASON_BOGUS;
     EXPECT_STOP(BOGUS);
@@ -114,7 +158,8 @@ static void an_approval_is_for_one_change_and_expires(void **state)
     facts.settings.always_approve = true;
     EXPECT_STOP(APPROVAL_REQUIRED);
     struct consent *consent = LIST_ADD(&facts.history.consents);
-    *consent = (struct consent){change_digest(&decision.change), true, facts.now};
+    *consent =
+        (struct consent){change_digest(&decision.change), true, facts.now, made_up_records(A_DS)};
     facts.now += facts.settings.approval_lifetime - 1;
     EXPECT_GO();
     facts.delegation.records.items[0].ttl++;
@@ -122,6 +167,9 @@ static void an_approval_is_for_one_change_and_expires(void **state)
     names_add(&facts.delegation.shared_hosts, NAME(NS2));
     EXPECT_STOP(APPROVAL_REQUIRED);
     names_free(&facts.delegation.shared_hosts);
+    consent->ds.items[0].data[0]++;
+    EXPECT_STOP(APPROVAL_REQUIRED);
+    consent->ds.items[0].data[0]--;
     facts.now++;
     EXPECT_STOP(APPROVAL_REQUIRED);
     consent->approved = false;
@@ -237,6 +285,8 @@ int main(void)
         TEST(nothing_goes_ahead_before_the_new_servers_are_tried),
         TEST(causes_come_before_symptoms),
         TEST(a_silent_server_is_left_out_when_its_grace_is_over),
+        TEST(silence_counts_only_between_polls_in_which_another_server_answers),
+        TEST(a_failed_look_up_neither_resets_nor_stops_the_count),
         TEST(an_approval_is_for_one_change_and_expires),
         TEST(a_processed_request_counts_again_only_with_a_higher_minimum),
         TEST(a_minimum_that_one_server_has_shown_is_no_renewal_at_another),

@@ -129,6 +129,7 @@ def test_new_request_after_a_registrars_change_is_applied(child):
     child.request(2, 3)
     yield "applied"
     child.registry.primary.edit(add=[(child.name, "NS", "ns5.example.net.")])
+    yield "pending/parent-changed"
     child.request(3, 4)
     yield "applied"
 

@@ -1,0 +1,54 @@
+-- From format 1 to format 2, which only adds. schema.sql explains how names and times are stored.
+
+-- Why nothing is sent to the parent until `csyncd accept`; else empty.
+ALTER TABLE parents ADD halted TEXT NOT NULL DEFAULT '';
+
+-- Differs once the delegation is another than a poll has loaded.
+ALTER TABLE children ADD revision INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE children ADD last_edit INTEGER NOT NULL DEFAULT 0;
+-- Some server has not been heard since that edit.
+ALTER TABLE children ADD unheard INTEGER NOT NULL DEFAULT 0;
+
+-- Every edit since the request was processed has been noticed. Format 1 kept none.
+ALTER TABLE serials ADD watched INTEGER NOT NULL DEFAULT 0;
+
+-- See struct silence. What format 1 counted may have been our own outage, so it starts again.
+ALTER TABLE silences ADD counted INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE silences ADD last INTEGER NOT NULL DEFAULT 0;
+
+-- Until then the row stays although the source matches it, for earlier changes may yet show there.
+ALTER TABLE expectations ADD kept_until INTEGER NOT NULL DEFAULT 0;
+
+-- The change can no longer be stopped.
+ALTER TABLE journal ADD sent INTEGER NOT NULL DEFAULT 1;
+-- The delegation has left the parent since, so the change is a former holder's.
+ALTER TABLE journal ADD departed INTEGER NOT NULL DEFAULT 0;
+
+ALTER TABLE recent_changes ADD child BLOB;
+
+-- See struct edited and struct heard. Records are as record_pack writes them.
+CREATE TABLE edits (
+    child BLOB NOT NULL,
+    place INTEGER NOT NULL,
+    record BLOB NOT NULL,
+    added INTEGER NOT NULL,
+    edit INTEGER NOT NULL,
+    time INTEGER NOT NULL,
+    PRIMARY KEY (child, place)
+) WITHOUT ROWID;
+
+CREATE TABLE heard (
+    child BLOB NOT NULL,
+    place INTEGER NOT NULL,
+    server BLOB NOT NULL,
+    address BLOB NOT NULL,
+    after_edit INTEGER NOT NULL,
+    newer_than INTEGER NOT NULL,
+    soa INTEGER NOT NULL,
+    request INTEGER NOT NULL,                    -- see REQUEST_BITS; 0 without a CSYNC record
+    serial INTEGER NOT NULL,
+    records BLOB NOT NULL,
+    PRIMARY KEY (child, place)
+) WITHOUT ROWID;
+
+CREATE INDEX recent_changes_by_child ON recent_changes (child) WHERE child IS NOT NULL;
