@@ -52,6 +52,15 @@ def without(section, rtype):
             if rtype not in (type_of(records), dns.rdatatype.to_text(records.covers))]
 
 
+def deny_all_types(child, proxy, host):
+    """Denies the host's AAAA set with a bitmap that lists no A either."""
+    @on_query(proxy, child.zone, host, "AAAA")
+    def deny(exchange):
+        nsec = rrset(exchange.name, "NSEC", f"\\000.{exchange.name} RRSIG NSEC")
+        soa = without(exchange.answer().authority, "NSEC")
+        reply(exchange, authority=soa + signed(child.zone, nsec))
+
+
 def grandchild(child, label, *numbers, **signing):
     """A zone delegated by the child. By default it is on the child's servers."""
     sub = child.registry.child(child.zone.absolute(label), **signing)

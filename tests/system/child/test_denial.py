@@ -2,7 +2,7 @@
 import dns.rcode
 
 from lab.batch import HOSTER, Batch, Expect, hosted
-from lab.forgery import behind_proxy, on_query, reply, rrset, signed, without
+from lab.forgery import behind_proxy, deny_all_types, on_query, reply, rrset, signed, without
 from lab.zone import record
 
 NXNAME = "TYPE128"
@@ -114,6 +114,15 @@ def test_compact_denial(child):
     yield "refused/missing-glue"
     child.zone.set("@", "CSYNC")
     yield "no-csync"
+
+
+@batch.each({"glue-at-stake": (True, "refused/bogus"), "harmless": (False, "applied")})
+def test_a_denial_that_lacks_a_type_which_the_host_has(child, has_glue, expected):
+    proxy = behind_proxy(child)
+    if has_glue:
+        child.delegation.add((f"ns2.{child.name}", "AAAA", "::1"))
+    deny_all_types(child, proxy, "ns2")
+    yield Expect(expected, mentions=("denies the A record",) if has_glue else ())
 
 
 @batch.each({f"{kind}-{denial}": (question, proof, denial) for denial in DENIALS

@@ -90,6 +90,27 @@ def test_every_change_is_decided_again_offline(history):
     assert found["head"] in history.csyncd.run("audit", "verify", "--head", found["head"]).stdout
 
 
+@pytest.mark.parametrize("disguise", [
+    "child = CAST(child AS BLOB)", "outcome = CAST(outcome AS BLOB)",
+    "time = CAST(time AS BLOB)", "child = child || char(0)"])
+def test_an_entry_that_searches_would_miss(history, copy, disguise):
+    earlier, number = head(copy), history.applied["limping"]
+    tamper(copy, f"UPDATE audit SET {disguise} WHERE id = ?", number)
+    assert_blames(copy, number, "was edited", "--head", earlier)
+
+
+def test_an_index_that_lacks_an_entry(history, copy):
+    with sqlite3.connect(copy.database) as db:
+        db.executescript(f"""
+            DROP INDEX audit_by_child;
+            CREATE INDEX audit_by_child ON audit (child) WHERE id != {history.applied["limping"]};
+            PRAGMA writable_schema = ON;
+            UPDATE sqlite_schema SET sql = 'CREATE INDEX audit_by_child ON audit (child)'
+            WHERE name = 'audit_by_child'""")
+    db.close()
+    assert "searches may miss" in copy.run("audit", "verify", status=1).stderr
+
+
 def test_changes_are_verified_as_of_their_own_time(lab):
     registry = Registry(lab)
     registry.child("shop", valid=(-3600, 200)).request(1, 3)

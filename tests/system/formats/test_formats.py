@@ -54,3 +54,15 @@ def test_the_present_format_has_a_dump(lab):
     fresh = Registry(lab).csyncd()
     fresh.run("child", "lock", "shop.example")
     assert [int(dump.stem) for dump in DUMPS] == list(range(1, schema(fresh.database)[0] + 1))
+
+
+def test_changes_that_todays_rules_would_not_make_still_verify(lab):
+    """The release of format 1 wrote this log. It closed a loop, left a server out after one gap,
+    believed a false denial, used an approval without its DS set, and let one child take more than
+    half of the hourly limit."""
+    csyncd = open_dump(lab, FORMATS / "older-rules/1.sql")
+    changed = [entry["child"].split(".")[0] for entry in csyncd.audit()
+               if entry["outcome"] == "applied"]
+    assert sorted(changed) == ["denied", "hen", "limping", "rekeyed", *["restless"] * 4]
+    found, = csyncd.json("audit", "verify")
+    assert (found["ok"], found["changes"]) == (True, 8)
