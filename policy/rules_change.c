@@ -100,6 +100,12 @@ static bool refuses(const struct observation *trial)
     return trial->fault == REASON_BAD_ADDRESS || trial->fault == REASON_LIMIT;
 }
 
+/* Advice on a server's answers is meant for a present server. */
+static bool was_not_asked(const struct observation *trial)
+{
+    return trial->address.size == 0 || trial->no_route;
+}
+
 bool rule_new_servers_work(const struct facts *facts, struct decision *decision)
 {
     const struct observation *broken = NULL;
@@ -113,6 +119,7 @@ bool rule_new_servers_work(const struct facts *facts, struct decision *decision)
         }
     }
     return broken == NULL ||
-           verdict_stop(&decision->verdict, refuses(broken) ? broken->fault : REASON_WOULD_BREAK,
-                        "At the new server %s, %s", SERVER_TEXT(broken), broken->cause);
+           verdict_advise(&decision->verdict, refuses(broken) ? broken->fault : REASON_WOULD_BREAK,
+                          was_not_asked(broken) ? broken->advice : NULL, "At the new server %s, %s",
+                          SERVER_TEXT(broken), broken->cause);
 }

@@ -9,10 +9,27 @@ static const enum reason REFUSALS[] = {
     REASON_NS_POLICY,   REASON_NS_IS_ALIAS,
 };
 
-static bool stop_at(struct verdict *verdict, const struct observation *observation)
+static bool request_drops(const struct facts *facts, const struct observation *server)
 {
-    return verdict_stop(verdict, observation->fault, "At %s, %s", SERVER_TEXT(observation),
-                        observation->cause);
+    const struct observation *request = policy_first_answer(facts);
+    if (request == NULL || !request->has_csync) {
+        return false;
+    }
+    struct observation as_if_sound = {server->server, .address = server->address};
+    struct change change = delegation_change(&facts->delegation, request);
+    bool drops = !change_is_empty(&change) && !policy_keeps(&change, &as_if_sound);
+    change_free(&change);
+    return drops;
+}
+
+static bool stop_at(const struct facts *facts, const struct observation *observation,
+                    struct verdict *verdict)
+{
+    bool not_secure = observation->fault == REASON_BOGUS || observation->fault == REASON_INSECURE;
+    return verdict_advise(verdict, observation->fault,
+                          not_secure && request_drops(facts, observation) ? ADVICE_DROPPED
+                                                                          : observation->advice,
+                          "At %s, %s", SERVER_TEXT(observation), observation->cause);
 }
 
 bool rule_answers_are_sound(const struct facts *facts, struct verdict *verdict)
@@ -20,7 +37,7 @@ bool rule_answers_are_sound(const struct facts *facts, struct verdict *verdict)
     for (size_t i = 0; i < COUNT_OF(REFUSALS); i++) {
         FOR_EACH (observation, &facts->polled) {
             if (observation->fault == REFUSALS[i]) {
-                return stop_at(verdict, observation);
+                return stop_at(facts, observation, verdict);
             }
         }
     }
@@ -34,8 +51,7 @@ bool rule_denials_hold(const struct facts *facts, struct verdict *verdict)
         FOR_EACH (denied, &answer->false_denials) {
             if (!facts->format_1 &&
                 records_find(&facts->delegation.records, &denied->owner, denied->type).count > 0) {
-                return verdict_advise(verdict, REASON_BOGUS,
-                                      "have the server's denials list every type that a name has",
+                return verdict_advise(verdict, REASON_BOGUS, ADVICE_DENIAL,
                                       "At %s, the denial of %s %s also denies the %s record that "
                                       "it was just shown to have, so it deletes no glue",
                                       SERVER_TEXT(answer), NAME_TEXT(&denied->owner),
@@ -51,12 +67,12 @@ bool rule_servers_answered(const struct facts *facts, struct verdict *verdict)
 {
     FOR_EACH (observation, &facts->polled) {
         if (observation->fault != REASON_NONE && !policy_leaves_out(facts, observation)) {
-            return stop_at(verdict, observation);
+            return stop_at(facts, observation, verdict);
         }
     }
     return policy_first_answer(facts) != NULL ||
-           verdict_stop(verdict, REASON_UNREACHABLE,
-                        "No name server has an address in a family that the parent polls");
+           verdict_advise(verdict, REASON_UNREACHABLE, ADVICE_FAMILY,
+                          "No name server has an address in a family that the parent polls");
 }
 
 bool rule_servers_agree_on_csync(const struct facts *facts, struct verdict *verdict)

@@ -43,6 +43,7 @@ struct doubt {
     struct name host;
     enum reason fault;
     struct error cause;
+    const char *advice;
 };
 
 struct exchange {

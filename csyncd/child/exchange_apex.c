@@ -30,8 +30,10 @@ void exchange_ask(struct exchange *exchange, const struct name *name, uint16_t t
     exchange->step = STEP_ASK;
 }
 
-bool exchange_fail(struct exchange *exchange, enum reason fault, const char *format, ...)
+bool exchange_fail(struct exchange *exchange, enum reason fault, const char *advice,
+                   const char *format, ...)
 {
+    exchange->seen->advice = advice;
     FORMAT_INTO(exchange->seen->cause, format);
     exchange->seen->fault = fault;
     observation_clear(exchange->seen);
@@ -62,7 +64,7 @@ static bool has_authority(const struct message *answer, struct validation *valid
     if (answered && (answer->flags & FLAG_AA)) {
         return true;
     }
-    *validation = (struct validation){.fault = REASON_UNREACHABLE};
+    *validation = (struct validation){.fault = REASON_UNREACHABLE, .advice = ADVICE_NOT_SERVED};
     return error_set(&validation->cause, "the answer to %s %s is %s",
                      NAME_TEXT(&answer->question.name), TYPE_TEXT(answer->question.type),
                      answered ? "not authoritative" : rcode_name(answer->rcode));
@@ -87,9 +89,10 @@ static bool validate_at_apex(struct exchange *exchange, const struct message *an
                              struct validation *validation)
 {
     if (!exchange_validate(exchange, answer, validation)) {
-        exchange_fail(exchange, validation->fault, "%s", validation->cause.text);
+        exchange_fail(exchange, validation->fault, validation->advice, "%s",
+                      validation->cause.text);
     } else if (validation->kind == ANSWER_NO_NAME || validation->kind == ANSWER_ALIAS) {
-        exchange_fail(exchange, REASON_MALFORMED, "the zone's apex is %s",
+        exchange_fail(exchange, REASON_MALFORMED, NULL, "the zone's apex is %s",
                       validation->kind == ANSWER_ALIAS ? "an alias" : "said not to exist");
     } else {
         return true;
@@ -106,12 +109,12 @@ bool exchange_collect(struct exchange *exchange, const struct validation *valida
         struct record record;
         if (validation->set.count > limit) {
             return exchange_fail(exchange, rr->type == TYPE_NS ? REASON_NS_POLICY : REASON_LIMIT,
-                                 "%s has %zu %s records, and at most %zu are taken",
+                                 NULL, "%s has %zu %s records, and at most %zu are taken",
                                  NAME_TEXT(&rr->owner), validation->set.count, TYPE_TEXT(rr->type),
                                  limit);
         }
         if (!rr_to_record(rr, &record)) {
-            return exchange_fail(exchange, REASON_MALFORMED, "a %s record of %s is malformed",
+            return exchange_fail(exchange, REASON_MALFORMED, NULL, "a %s record of %s is malformed",
                                  TYPE_TEXT(rr->type), NAME_TEXT(&rr->owner));
         }
         records_add(records, &record);
@@ -138,7 +141,7 @@ static bool take_serial(struct exchange *exchange, const struct message *answer,
     size_t count = validation.set.count;
     *serial = count == 1 ? rr_soa_serial(validation.set.items[0]) : 0;
     validation_free(&validation);
-    return count == 1 || exchange_fail(exchange, REASON_MALFORMED, "%s has %zu SOA records",
+    return count == 1 || exchange_fail(exchange, REASON_MALFORMED, NULL, "%s has %zu SOA records",
                                        NAME_TEXT(&exchange->plan->zone), count);
 }
 
@@ -146,7 +149,7 @@ static void take_closing(struct exchange *exchange, const struct message *answer
 {
     uint32_t serial = 0;
     if (take_serial(exchange, answers, &serial) && serial != exchange->seen->soa_serial) {
-        exchange_fail(exchange, REASON_SERIAL_CHANGED,
+        exchange_fail(exchange, REASON_SERIAL_CHANGED, NULL,
                       "the SOA serial of %s went from %u to %u while it was read (RFC 7477 §3.1)",
                       NAME_TEXT(&exchange->plan->zone), exchange->seen->soa_serial, serial);
     }
@@ -190,8 +193,8 @@ static void take_csync(struct exchange *exchange, const struct message *answers)
         return;
     }
     if (validation.set.count > 1) {
-        exchange_fail(exchange, REASON_MULTIPLE_CSYNC, "there are %zu CSYNC records (RFC 7477 §2)",
-                      validation.set.count);
+        exchange_fail(exchange, REASON_MULTIPLE_CSYNC, NULL,
+                      "there are %zu CSYNC records (RFC 7477 §2)", validation.set.count);
     } else if (validation.set.count == 1) {
         follow_csync(exchange, validation.set.items[0]);
     }
@@ -232,6 +235,7 @@ void exchange_start(struct exchange *exchange, const struct plan *plan, int64_t 
 {
     observation_clear(seen);
     seen->fault = REASON_NONE;
+    seen->advice = NULL;
     seen->has_serial = seen->has_csync = false;
     seen->soa_only = plan->purpose == READ_SOA;
     exchange->seen = seen;
@@ -242,7 +246,7 @@ void exchange_start(struct exchange *exchange, const struct plan *plan, int64_t 
     }
     struct error cause;
     if (!validate_has_anchor(&exchange->validator, &plan->ds, &cause)) {
-        exchange_fail(exchange, REASON_INSECURE, "%s", cause.text);
+        exchange_fail(exchange, REASON_INSECURE, ADVICE_UNUSABLE_DS, "%s", cause.text);
     } else if (plan->purpose == READ_ROUTINE) {
         exchange_ask(exchange, &plan->zone, TYPE_CSYNC, take_routine);
         exchange_ask(exchange, &plan->zone, TYPE_DNSKEY, take_routine);
@@ -272,8 +276,8 @@ static bool parse_reply(struct exchange *exchange, const struct question *questi
     }
     bool refusal = is_bare_refusal(answer);
     exchange_fail(exchange, refusal ? REASON_UNREACHABLE : REASON_MALFORMED,
-                  "the answer to %s %s is %s%s", NAME_TEXT(&question->name),
-                  TYPE_TEXT(question->type),
+                  refusal ? ADVICE_NOT_SERVED : NULL, "the answer to %s %s is %s%s",
+                  NAME_TEXT(&question->name), TYPE_TEXT(question->type),
                   refusal ? "" : "malformed: ", refusal ? rcode_name(answer->rcode) : cause.text);
     if (exchange->trace != NULL) {
         exchange->trace(exchange->trace_context, question, false, exchange->seen->cause);

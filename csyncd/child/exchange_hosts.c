@@ -35,10 +35,11 @@ static void take_address_set(struct exchange *exchange, const struct message *an
         found->doubted = true;
         if (validation.fault == REASON_LIMIT ||
             (name_equal(host, &exchange->plan->zone) && validation.fault != REASON_UNREACHABLE)) {
-            exchange_fail(exchange, validation.fault, "%s", validation.cause.text);
+            exchange_fail(exchange, validation.fault, validation.advice, "%s",
+                          validation.cause.text);
         } else {
             *LIST_ADD(&exchange->doubts) =
-                (struct doubt){*host, validation.fault, validation.cause};
+                (struct doubt){*host, validation.fault, validation.cause, validation.advice};
         }
     } else if (validation.kind == ANSWER_ALIAS) {
         found->doubted = true;
@@ -69,7 +70,8 @@ static void take_host(struct exchange *exchange, const struct message *answers)
     bool taken = exchange->seen->fault == REASON_NONE && !found.doubted;
     if (taken && found.addresses.count > 0 && (found.denied || (found.has_own && found.vacant))) {
         /* One of the two is a replay, and believing it would delete or replace glue. */
-        exchange_fail(exchange, REASON_BOGUS, "%s has an address and is also proven not to exist",
+        exchange_fail(exchange, REASON_BOGUS, ADVICE_DENIAL,
+                      "%s has an address and is also proven not to exist",
                       NAME_TEXT(&answers->question.name));
     } else if (taken) {
         records_add_all(&exchange->seen->records, &found.addresses);
@@ -124,8 +126,8 @@ static void take_servers(struct exchange *exchange, const struct message *answer
         }
     }
     if (records_find(&exchange->referral, cut, TYPE_NS).count == 0) {
-        exchange_fail(exchange, REASON_UNREACHABLE, "there is no referral to the zone %s",
-                      NAME_TEXT(cut));
+        exchange_fail(exchange, REASON_UNREACHABLE, ADVICE_ANSWER,
+                      "there is no referral to the zone %s", NAME_TEXT(cut));
     }
 }
 
@@ -134,7 +136,7 @@ static void plan_descent(struct exchange *exchange, const struct name *cut,
                          const struct validation *ds)
 {
     if (exchange->plan->depth >= MAX_ZONE_DEPTH) {
-        exchange_fail(exchange, REASON_LIMIT, "%s lies more than %d zones below the child",
+        exchange_fail(exchange, REASON_LIMIT, NULL, "%s lies more than %d zones below the child",
                       NAME_TEXT(cut), MAX_ZONE_DEPTH);
         return;
     }
@@ -164,10 +166,10 @@ static void look_for_cut(struct exchange *exchange, const struct name *above)
 {
     const struct doubt *doubt = &exchange->doubts.items[0];
     if (doubt->fault == REASON_NS_IS_ALIAS || name_equal(above, &doubt->host)) {
-        exchange_fail(exchange, doubt->fault, "%s", doubt->cause.text);
+        exchange_fail(exchange, doubt->fault, doubt->advice, "%s", doubt->cause.text);
     } else if (++exchange->cut_questions > MAX_CUT_QUESTIONS) {
-        exchange_fail(exchange, REASON_LIMIT, "finding the hosts' zones takes more than %d queries",
-                      MAX_CUT_QUESTIONS);
+        exchange_fail(exchange, REASON_LIMIT, NULL,
+                      "finding the hosts' zones takes more than %d queries", MAX_CUT_QUESTIONS);
     } else {
         struct name next = name_suffix(&doubt->host, name_labels(above) + 1);
         exchange_ask(exchange, &next, TYPE_DS, take_cut);
@@ -183,17 +185,17 @@ static void take_cut(struct exchange *exchange, const struct message *answers)
         if (validation.kind == ANSWER_DATA) {
             plan_descent(exchange, name, &validation);
         } else if (validation.unsigned_cut) {
-            exchange_fail(exchange, REASON_INSECURE,
+            exchange_fail(exchange, REASON_INSECURE, ADVICE_UNSIGNED_ZONE,
                           "the host %s is in the zone %s, which has no DS", NAME_TEXT(&doubt->host),
                           NAME_TEXT(name));
         } else {
             look_for_cut(exchange, name);
         }
     } else if (validation.fault == REASON_INSECURE || doubt->fault == REASON_UNREACHABLE) {
-        exchange_fail(exchange, validation.fault, "%s", validation.cause.text);
+        exchange_fail(exchange, validation.fault, validation.advice, "%s", validation.cause.text);
     } else {
         /* No cut excuses the host's own answer, so that is the one to report. */
-        exchange_fail(exchange, doubt->fault, "%s", doubt->cause.text);
+        exchange_fail(exchange, doubt->fault, doubt->advice, "%s", doubt->cause.text);
     }
     validation_free(&validation);
 }
@@ -244,15 +246,15 @@ static bool take_lower_addresses(struct exchange *exchange, const struct observa
         }
     }
     if (bad != NULL && (good == NULL || bad->fault != REASON_UNREACHABLE)) {
-        return exchange_fail(exchange, bad->fault, "in the zone %s at %s, %s", NAME_TEXT(zone),
-                             SERVER_TEXT(bad), bad->cause);
+        return exchange_fail(exchange, bad->fault, bad->advice, "in the zone %s at %s, %s",
+                             NAME_TEXT(zone), SERVER_TEXT(bad), bad->cause);
     }
     if (good == NULL) {
-        return exchange_fail(exchange, REASON_UNREACHABLE, "the zone %s has no server to ask",
-                             NAME_TEXT(zone));
+        return exchange_fail(exchange, REASON_UNREACHABLE, ADVICE_FAMILY,
+                             "the zone %s has no server to ask", NAME_TEXT(zone));
     }
     if (!agree) {
-        return exchange_fail(exchange, REASON_INCONSISTENT,
+        return exchange_fail(exchange, REASON_INCONSISTENT, NULL,
                              "the servers of the zone %s differ in the hosts' addresses",
                              NAME_TEXT(zone));
     }

@@ -9,9 +9,9 @@ typedef void exchange_taker(struct exchange *exchange, const struct message *ans
 void exchange_ask(struct exchange *exchange, const struct name *name, uint16_t type,
                   exchange_taker *take);
 
-/* Ends the exchange. Returns false. */
-bool exchange_fail(struct exchange *exchange, enum reason fault, const char *format, ...)
-    PRINTF_LIKE(3);
+/* Ends the exchange. `advice` may be NULL. Returns false. */
+bool exchange_fail(struct exchange *exchange, enum reason fault, const char *advice,
+                   const char *format, ...) PRINTF_LIKE(4);
 
 /* Validates an answer; one without authority gets REASON_UNREACHABLE. The caller frees it. */
 bool exchange_validate(struct exchange *exchange, const struct message *answer,

@@ -57,8 +57,12 @@ static void add_host(struct servers *servers, struct host_lookup *lookup)
                          2 * MAX_HOST_ADDRESSES, MAX_CHILD_ADDRESSES);
         addresses.count = 0;
     } else if (failure != NULL || addresses.count == 0) {
-        observation_fail(add_server(servers, host), REASON_UNREACHABLE, "%s",
+        struct observation *server = add_server(servers, host);
+        observation_fail(server, REASON_UNREACHABLE, "%s",
                          failure != NULL ? failure : "the name has no address");
+        server->advice = failure == NULL ? ADVICE_NO_ADDRESS
+                         : lookup->bogus ? ADVICE_LOOK_UP_BOGUS
+                                         : ADVICE_LOOK_UP;
     }
     FOR_EACH (address, &addresses) {
         add_address(servers, host, address);

@@ -3,6 +3,7 @@
 #include "csyncd/util/clock.h"
 
 #define MAX_BREAKS 3             /* connections lost before the server counts as silent */
+#define MAX_CROWDINGS 16         /* those lost beside others to the same address */
 #define MAX_REREADS 2            /* after the serial has changed */
 #define MAX_EXCHANGE_TIMEOUTS 12 /* the time for a whole exchange, in time-outs */
 
@@ -47,11 +48,27 @@ static void close_channel(struct transport *transport)
     transport->channel = NULL;
 }
 
+static void note_habits(struct transport *transport)
+{
+    struct observation *seen = &transport->seen;
+    struct server_habits habits = channel_habits(transport->channel);
+    bool answered = seen->fault != REASON_UNREACHABLE;
+    seen->connection_per_query = answered && habits.per_query;
+    seen->few_connections = answered && (habits.few_connections || transport->turned_away > 0);
+    /* Others are spared the time-outs. A server that only limits its queries serves most as it is.
+     */
+    if (seen->fault == REASON_NONE && transport->terms.mode == CHANNEL_PER_QUERY &&
+        transport->spent_after == 1) {
+        channel_learn_per_query(transport->channel);
+    }
+}
+
 static void finish(struct transport *transport)
 {
     exchange_free(&transport->exchange);
     struct transport *upper = transport->upper;
     if (upper == NULL) {
+        note_habits(transport);
         close_channel(transport);
         mailbox_post(transport->home, transport->budget->urgent, transport->done, transport);
         return;
@@ -71,6 +88,46 @@ static void give_up(struct transport *transport, enum reason fault, const char *
     finish(transport);
 }
 
+/* Chooses how the server is asked next. False if it is not worth another try. */
+static bool may_go_on(struct transport *transport, enum channel_status status)
+{
+    if (status == CHANNEL_CROWDED) {
+        return transport->crowdings++ < MAX_CROWDINGS;
+    }
+    if (status != CHANNEL_BROKEN && status != CHANNEL_SPENT && status != CHANNEL_TURNED_AWAY) {
+        return false;
+    }
+    /* One connection keeps the bracket at one server, so it is given up only for a server that
+     * takes one query on each, or shows twice that it takes no more than so many. */
+    unsigned answers = status == CHANNEL_SPENT ? channel_answers(transport->channel) : 0;
+    bool adapts = transport->terms.mode != CHANNEL_PER_QUERY && answers > 0 &&
+                  (answers == 1 || answers == transport->spent_after);
+    transport->spent_after = answers;
+    transport->terms.mode = adapts || transport->terms.mode == CHANNEL_PER_QUERY
+                                ? CHANNEL_PER_QUERY
+                                : CHANNEL_EXCLUSIVE;
+    return adapts || transport->breaks++ < MAX_BREAKS;
+}
+
+static void on_waited(evutil_socket_t fd, short events, void *transport)
+{
+    (void)fd;
+    (void)events;
+    begin(transport);
+}
+
+/* The server may still count a connection that has just closed, or an idle one to another of its
+ * addresses. The last wait outlasts the idle time. */
+static void begin_again(struct transport *transport, enum channel_status status)
+{
+    static const struct timeval WAITS[MAX_BREAKS] = {{0, 20000}, {0, 200000}, {2, 0}};
+    if (status != CHANNEL_TURNED_AWAY ||
+        event_base_once(transport->worker->runner.base, -1, EV_TIMEOUT, on_waited, transport,
+                        &WAITS[transport->turned_away++]) != 0) {
+        begin(transport);
+    }
+}
+
 /* A bracket holds for one connection only, so all of it starts again on the next. */
 static void on_channel_failure(struct transport *transport, enum channel_status status)
 {
@@ -82,17 +139,20 @@ static void on_channel_failure(struct transport *transport, enum channel_status 
         observation_clear(&lower->seen);
         free(lower);
     }
-    bool retry = status == CHANNEL_BROKEN || status == CHANNEL_CLOSED_AFTER_ONE;
-    if (!retry || transport->breaks++ == MAX_BREAKS) {
-        give_up(transport, status == CHANNEL_OVER_LIMIT ? REASON_LIMIT : REASON_UNREACHABLE,
-                channel_cause(transport->channel));
+    if (may_go_on(transport, status)) {
+        close_channel(transport);
+        begin_again(transport, status);
         return;
     }
-    transport->seen.connection_per_query |= status == CHANNEL_CLOSED_AFTER_ONE;
-    transport->terms.mode =
-        transport->seen.connection_per_query ? CHANNEL_PER_QUERY : CHANNEL_EXCLUSIVE;
-    close_channel(transport);
-    begin(transport);
+    struct observation *seen = &transport->seen;
+    observation_fail(seen, status == CHANNEL_OVER_LIMIT ? REASON_LIMIT : REASON_UNREACHABLE, "%s",
+                     channel_cause(transport->channel));
+    seen->no_route = status == CHANNEL_NO_ROUTE;
+    seen->advice = !seen->no_route                   ? NULL
+                   : seen->address.size == IPV4_SIZE ? ADVICE_NO_IPV4
+                                                     : ADVICE_NO_IPV6;
+    observation_clear(seen);
+    finish(transport);
 }
 
 static void on_round(void *context, enum channel_status status, struct replies replies)

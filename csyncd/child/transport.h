@@ -38,6 +38,9 @@ struct transport {
     struct exchange exchange;
     int64_t descending_since;
     unsigned breaks;
+    unsigned turned_away; /* of those, so many came before any answer */
+    unsigned crowdings;
+    unsigned spent_after; /* the answers after which the last connection ended */
     unsigned rereads;
 };
 

@@ -147,6 +147,7 @@ struct channel *channel_open(struct pool *pool, const struct channel_terms *term
     struct channel *channel = mem_alloc(sizeof(*channel));
     channel->terms = *terms;
     channel->peer = peer_get(pool, &terms->server);
+    channel->terms.mode = channel->peer->per_query ? CHANNEL_PER_QUERY : terms->mode;
     channel->peer->channel_count++;
     pool->urgent_channels += terms->urgent;
     return channel;
@@ -168,7 +169,7 @@ void channel_ask(struct channel *channel, const struct question *questions, size
         end_round(channel, channel->failure);
     } else if (channel->connection == NULL && clock_steady_ms() < peer->dead_until &&
                (!channel->terms.urgent || peer->dead_at > channel->terms.since)) {
-        channel_fail(channel, CHANNEL_SILENT, peer->dead_cause);
+        channel_fail(channel, peer->dead_status, peer->dead_cause);
     } else {
         wait_for_turn(channel);
     }
@@ -182,6 +183,25 @@ const char *channel_cause(const struct channel *channel)
 int64_t channel_time_left(const struct channel *channel)
 {
     return channel->terms.time_left;
+}
+
+unsigned channel_answers(const struct channel *channel)
+{
+    return channel->connection_answers;
+}
+
+struct server_habits channel_habits(const struct channel *channel)
+{
+    const struct peer *peer = channel->peer;
+    return (struct server_habits){channel->terms.mode == CHANNEL_PER_QUERY,
+                                  peer->connection_limit <
+                                      peer->pool->limits.connections_per_server};
+}
+
+void channel_learn_per_query(struct channel *channel)
+{
+    channel->peer->per_query = true;
+    peer_remember(channel->peer);
 }
 
 void channel_close(struct channel *channel)

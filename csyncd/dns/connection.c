@@ -23,20 +23,21 @@
 
 #define NO_ANSWER "no answer came in time"
 
+enum channel_status connection_failure_status(int cause)
+{
+    return cause == EAFNOSUPPORT || cause == EADDRNOTAVAIL || cause == ENETUNREACH
+               ? CHANNEL_NO_ROUTE
+               : CHANNEL_SILENT;
+}
+
 const char *connection_failure(int cause)
 {
-    switch (cause) {
-    case ECONNREFUSED:
-        return "the TCP connection was refused";
-    case ETIMEDOUT:
-        return "the TCP connection timed out";
-    case EAFNOSUPPORT:
-    case EADDRNOTAVAIL:
-    case ENETUNREACH:
+    if (connection_failure_status(cause) == CHANNEL_NO_ROUTE) {
         return "the parent has no route to this address";
-    default:
-        return "no TCP connection could be made";
     }
+    return cause == ECONNREFUSED ? "the TCP connection was refused"
+           : cause == ETIMEDOUT  ? "the TCP connection timed out"
+                                 : "no TCP connection could be made";
 }
 
 static void set_idle(struct connection *connection, bool idle)
@@ -69,6 +70,7 @@ void connection_release(struct connection *connection, struct channel *channel)
     }
     TAILQ_REMOVE(&connection->channels, channel, connection_node);
     channel->connection = NULL;
+    channel->connection_answers = connection->answers;
     if (--connection->channel_count == 0) {
         set_idle(connection, true);
         timer_set_ms(connection->timer, connection->exclusive || connection->retired ? 0 : IDLE_MS);
@@ -183,13 +185,26 @@ static void fail_to_connect(struct connection *connection, int cause)
         int64_t timeout = peer->pool->limits.timeout;
         peer_declare_dead(peer,
                           cause == ETIMEDOUT ? DEAD_MEMORY_TIMEOUTS * timeout : REFUSED_MEMORY_MS,
-                          connection_failure(cause));
-        connection_close(connection, CHANNEL_SILENT, connection_failure(cause));
+                          connection_failure_status(cause), connection_failure(cause));
+        connection_close(connection, connection_failure_status(cause), connection_failure(cause));
         return;
     }
     /* The server is there, and takes no more connections than it has. */
     peer->connection_limit = working;
-    connection_close(connection, CHANNEL_BROKEN, connection_failure(cause));
+    peer_remember(peer);
+    connection_close(connection, CHANNEL_CROWDED, connection_failure(cause));
+}
+
+/* A server that limits the connections of one client takes a further one, and closes it at once. */
+static enum channel_status turn_away(struct peer *peer)
+{
+    int64_t others = peer->connection_count - 1;
+    if (others == 0) {
+        return CHANNEL_TURNED_AWAY;
+    }
+    peer->connection_limit = others < peer->connection_limit ? others : peer->connection_limit;
+    peer_remember(peer);
+    return CHANNEL_CROWDED;
 }
 
 static void on_event(struct bufferevent *stream, short events, void *context)
@@ -201,8 +216,8 @@ static void on_event(struct bufferevent *stream, short events, void *context)
     } else if (!connection->connected && errno != ECONNRESET && errno != EPIPE) {
         fail_to_connect(connection, errno);
     } else {
-        bool after_one = connection->exclusive && connection->answers == 1;
-        connection_close(connection, after_one ? CHANNEL_CLOSED_AFTER_ONE : CHANNEL_BROKEN,
+        enum channel_status status = connection->exclusive ? CHANNEL_SPENT : CHANNEL_BROKEN;
+        connection_close(connection, connection->answers > 0 ? status : turn_away(connection->peer),
                          "it kept closing the connection before the exchange was over");
     }
 }
@@ -225,7 +240,8 @@ static void time_out_mute(struct connection *connection)
     peer->mute_channels += connection->channels_ever;
     if (peer->mute_connections >= MUTE_CONNECTIONS_FOR_DEAD &&
         peer->mute_channels >= MUTE_CHANNELS_FOR_DEAD) {
-        peer_declare_dead(peer, DEAD_MEMORY_TIMEOUTS * peer->pool->limits.timeout, NO_ANSWER);
+        peer_declare_dead(peer, DEAD_MEMORY_TIMEOUTS * peer->pool->limits.timeout, CHANNEL_SILENT,
+                          NO_ANSWER);
         close_mute_connections(peer);
     } else {
         /* Another child's query may have held the server up. */
@@ -256,7 +272,10 @@ static void on_timer(evutil_socket_t fd, short events, void *context)
         connection->retired = true;
         TAILQ_REMOVE(&connection->queries, first, node);
         if (first->channel != NULL) {
-            channel_fail(first->channel, connection->exclusive ? CHANNEL_SILENT : CHANNEL_BROKEN,
+            channel_fail(first->channel,
+                         !connection->exclusive     ? CHANNEL_BROKEN
+                         : connection->answers == 1 ? CHANNEL_SPENT
+                                                    : CHANNEL_SILENT,
                          NO_ANSWER);
         }
         free(first);

@@ -12,6 +12,7 @@
 #define CHANNELS_PER_CONNECTION 16 /* with more, a second connection is opened */
 #define BURST_US 50000             /* how far sending may run ahead of the rate */
 #define BLOCKED_RETRY_MS 50
+#define HABIT_MEMORY_MS 300000
 #define NESTED_PATIENCE_TIMEOUTS 12
 
 enum binding {
@@ -31,6 +32,10 @@ struct peer *peer_get(struct pool *pool, const struct endpoint *endpoint)
     key.address = address_from_bytes(endpoint->address.bytes, endpoint->address.size);
     key.port = endpoint->port;
     struct peer *peer = map_find(&pool->peers, &key, sizeof(key));
+    if (peer != NULL && clock_steady_ms() > peer->habits_until) {
+        peer->per_query = false;
+        peer->connection_limit = pool->limits.connections_per_server;
+    }
     if (peer != NULL) {
         return peer;
     }
@@ -60,13 +65,20 @@ void peer_wake(struct peer *peer)
     event_active(peer->timer, EV_TIMEOUT, 0);
 }
 
-void peer_declare_dead(struct peer *peer, int64_t duration, const char *cause)
+void peer_remember(struct peer *peer)
+{
+    peer->habits_until = clock_steady_ms() + HABIT_MEMORY_MS;
+}
+
+void peer_declare_dead(struct peer *peer, int64_t duration, enum channel_status status,
+                       const char *cause)
 {
     peer->dead_at = clock_steady_ms();
     peer->dead_until = peer->dead_at + duration;
     peer->dead_cause = cause;
+    peer->dead_status = status;
     while (!TAILQ_EMPTY(&peer->unbound)) {
-        channel_fail(TAILQ_FIRST(&peer->unbound), CHANNEL_SILENT, cause);
+        channel_fail(TAILQ_FIRST(&peer->unbound), status, cause);
     }
 }
 
@@ -125,7 +137,8 @@ static enum binding open_for(struct peer *peer, struct channel *channel)
         }
         return HOST_IS_FULL;
     }
-    peer_declare_dead(peer, REFUSED_MEMORY_MS, connection_failure(errno));
+    peer_declare_dead(peer, REFUSED_MEMORY_MS, connection_failure_status(errno),
+                      connection_failure(errno));
     return PEER_IS_DEAD;
 }
 
@@ -226,6 +239,7 @@ static void on_timer(evutil_socket_t fd, short events, void *context)
         /* The peer is kept for as long as it remembers something. */
         int64_t rate_until = peer->next_send_us / 1000;
         int64_t until = peer->dead_until > rate_until ? peer->dead_until : rate_until;
+        until = peer->habits_until > until ? peer->habits_until : until;
         if (until > now) {
             timer_set_ms(peer->timer, until - now);
         } else {

@@ -41,8 +41,12 @@ struct channel_terms {
 
 enum channel_status {
     CHANNEL_ANSWERED,
-    CHANNEL_BROKEN,           /* worth another try, on a connection of its own */
-    CHANNEL_CLOSED_AFTER_ONE, /* the server closed an exclusive connection after one answer */
+    CHANNEL_BROKEN, /* worth another try, on a connection of its own */
+    CHANNEL_SPENT,  /* an exclusive connection gave some answers and was closed, or one and no more
+                     */
+    CHANNEL_TURNED_AWAY, /* the connection was closed before any answer */
+    CHANNEL_CROWDED,     /* likewise beside others, so the server now gets fewer at once */
+    CHANNEL_NO_ROUTE,    /* from this host */
     CHANNEL_SILENT,
     CHANNEL_OVER_LIMIT,
     CHANNEL_ABORTED,
@@ -78,6 +82,17 @@ void channel_ask(struct channel *channel, const struct question *questions, size
 /* Why the last round failed, as a phrase with a static lifetime. */
 const char *channel_cause(const struct channel *channel);
 int64_t channel_time_left(const struct channel *channel);
+
+/* How many answers its connection had given when it failed. */
+unsigned channel_answers(const struct channel *channel);
+
+/* What has been learnt of its server, for a few minutes. */
+struct server_habits {
+    bool per_query;       /* it needs a connection for each query */
+    bool few_connections; /* it takes fewer at once than are allowed */
+};
+struct server_habits channel_habits(const struct channel *channel);
+void channel_learn_per_query(struct channel *channel);
 
 /* Only between rounds. */
 void channel_close(struct channel *channel);

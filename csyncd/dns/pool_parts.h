@@ -47,6 +47,10 @@ struct peer {
     int64_t dead_at;
     int64_t dead_until;
     const char *dead_cause;
+    enum channel_status dead_status;
+
+    bool per_query;
+    int64_t habits_until; /* of that and of a lowered connection_limit */
 };
 
 struct query {
@@ -100,6 +104,7 @@ struct channel {
     enum channel_status failure; /* CHANNEL_ANSWERED while there is none */
     enum channel_status round_status;
     const char *cause;
+    unsigned connection_answers;
 };
 
 /* channel.c */
@@ -118,11 +123,16 @@ void peer_free(struct peer *peer);
 void peer_wake(struct peer *peer);
 
 /* Fails all that waits for the peer, and for a while all that comes. */
-void peer_declare_dead(struct peer *peer, int64_t duration, const char *cause);
+void peer_declare_dead(struct peer *peer, int64_t duration, enum channel_status status,
+                       const char *cause);
+
+/* Keeps what has been learnt of its habits for a while longer. */
+void peer_remember(struct peer *peer);
 
 /* connection.c. NULL with errno set if no connection could be started. */
 struct connection *connection_open(struct peer *peer, bool exclusive);
 const char *connection_failure(int cause);
+enum channel_status connection_failure_status(int cause);
 void connection_bind(struct connection *connection, struct channel *channel);
 void connection_send(struct connection *connection, struct channel *channel);
 

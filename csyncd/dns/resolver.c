@@ -82,6 +82,7 @@ static void copy_answer(struct host_lookup *to, const struct host_lookup *from)
     }
     to->zone = from->zone;
     to->alias = from->alias;
+    to->bogus = from->bogus;
     to->ipv4_failure = from->ipv4_failure;
     to->ipv6_failure = from->ipv6_failure;
 }
@@ -188,6 +189,7 @@ static void on_answer(void *context, int rcode, void *wire, int size, int securi
     }
     entry->flights[type == TYPE_AAAA] = NULL;
     if (security == UNBOUND_BOGUS) {
+        entry->answer.bogus = true;
         fail_family(entry, type, "its address records fail DNSSEC validation");
     } else if (rcode != 0) {
         fail_family(entry, type, "the resolver could not look it up");
@@ -224,7 +226,7 @@ static void ask(struct entry *entry)
     struct resolver *resolver = entry->resolver;
     addresses_free(&entry->answer.addresses);
     names_free(&entry->answer.servers);
-    entry->answer.alias = entry->to_repeat = false;
+    entry->answer.alias = entry->answer.bogus = entry->to_repeat = false;
     entry->answer.ipv4_failure = entry->answer.ipv6_failure = NULL;
     entry->lifetime = MAX_LIFETIME_MS;
     timer_set_ms(entry->timer, resolver->timeout);

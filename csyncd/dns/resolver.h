@@ -25,6 +25,8 @@ struct host_lookup {
     const char *ipv4_failure; /* a static phrase, or NULL if that look-up worked */
     const char *ipv6_failure;
 
+    bool bogus; /* a failure was one of validation */
+
     struct host_lookup *next;
 };
 

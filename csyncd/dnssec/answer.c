@@ -9,7 +9,7 @@
 
 static bool fail_answer(struct check *check, const char *what)
 {
-    return check_fail(check, REASON_BOGUS, "the answer for %s %s (%s) %s",
+    return check_fail(check, REASON_BOGUS, ADVICE_ANSWER, "the answer for %s %s (%s) %s",
                       NAME_TEXT(&check->question->name), TYPE_TEXT(check->question->type),
                       rcode_name(check->message->rcode), what);
 }
@@ -79,8 +79,8 @@ static bool prove_dname(struct check *check, struct rrset *dname, const struct r
     bool follows = cname->records.count == 1 && alias->size == prefix + target->size &&
                    memcmp(alias->data, name->wire, prefix) == 0 &&
                    memcmp(alias->data + prefix, target->data, target->size) == 0;
-    return follows || check_fail(check, REASON_BOGUS, "%s does not follow from %s", SET_TEXT(cname),
-                                 SET_TEXT(dname));
+    return follows || check_fail(check, REASON_BOGUS, ADVICE_ANSWER, "%s does not follow from %s",
+                                 SET_TEXT(cname), SET_TEXT(dname));
 }
 
 static bool is_no_referral(struct check *check)
@@ -89,7 +89,7 @@ static bool is_no_referral(struct check *check)
     FOR_EACH (set, &check->sets) {
         if (set->section == SECTION_AUTHORITY && set->type == TYPE_NS &&
             !name_equal(set->owner, zone)) {
-            return check_fail(check, REASON_BOGUS,
+            return check_fail(check, REASON_BOGUS, ADVICE_ANSWER,
                               "the answer for %s %s is a referral to %s, not an answer from %s",
                               NAME_TEXT(&check->question->name), TYPE_TEXT(check->question->type),
                               NAME_TEXT(set->owner), NAME_TEXT(zone));
@@ -140,8 +140,8 @@ static bool verify_other_sets(struct check *check)
             continue;
         }
         if (set->records.count == 0) {
-            return check_fail(check, REASON_BOGUS, "%s has a signature but no records",
-                              SET_TEXT(set));
+            return check_fail(check, REASON_BOGUS, ADVICE_ANSWER,
+                              "%s has a signature but no records", SET_TEXT(set));
         }
         if (!signature_verify(check, set)) {
             return false;
@@ -156,7 +156,7 @@ static bool prove_answer(struct check *check)
     const struct name *zone = &check->keyring->zone;
     if (!name_is_within(&question->name, zone) ||
         (question->type == TYPE_DS && name_equal(&question->name, zone))) {
-        return check_fail(check, REASON_BOGUS, "the zone %s cannot answer for %s %s",
+        return check_fail(check, REASON_BOGUS, ADVICE_ANSWER, "the zone %s cannot answer for %s %s",
                           NAME_TEXT(zone), NAME_TEXT(&question->name), TYPE_TEXT(question->type));
     }
     struct rrset *dname = find_dname(check);

@@ -73,13 +73,15 @@ bool check_begin(struct check *check, struct validator *validator, const struct 
             break;
         }
         if (rr->rclass != CLASS_IN) {
-            return check_fail(check, REASON_MALFORMED, "the %s record of %s is not in class IN",
-                              TYPE_TEXT(rr->type), NAME_TEXT(&rr->owner));
+            return check_fail(check, REASON_MALFORMED, NULL,
+                              "the %s record of %s is not in class IN", TYPE_TEXT(rr->type),
+                              NAME_TEXT(&rr->owner));
         }
         check->sorted[count++] = rr;
     }
     if (count > MAX_ANSWER_RECORDS) {
-        return check_fail(check, REASON_LIMIT, "the answer for %s %s has more than %d records",
+        return check_fail(check, REASON_LIMIT, NULL,
+                          "the answer for %s %s has more than %d records",
                           NAME_TEXT(&check->question->name), TYPE_TEXT(check->question->type),
                           MAX_ANSWER_RECORDS);
     }
@@ -93,8 +95,9 @@ void check_end(struct check *check)
     free(check->sorted);
 }
 
-bool check_fail(struct check *check, enum reason fault, const char *format, ...)
+bool check_fail(struct check *check, enum reason fault, const char *advice, const char *format, ...)
 {
+    check->validation->advice = advice;
     char cause[MAX_ERROR];
     FORMAT_INTO(cause, format);
     check->validation->fault = fault;
@@ -121,8 +124,8 @@ struct rrset *check_find_answer(const struct check *check, const struct name *ow
 
 bool check_is_single(struct check *check, const struct rrset *set)
 {
-    return set->records.count == 1 ||
-           check_fail(check, REASON_BOGUS, "%s has more than one record", SET_TEXT(set));
+    return set->records.count == 1 || check_fail(check, REASON_BOGUS, ADVICE_ANSWER,
+                                                 "%s has more than one record", SET_TEXT(set));
 }
 
 void check_accept(struct check *check, const struct rrset *set)

@@ -44,8 +44,10 @@ bool check_begin(struct check *check, struct validator *validator, const struct 
                  struct validation *validation);
 void check_end(struct check *check);
 
-/* Records the fault and its cause. Returns false, so that a function can end with it. */
-bool check_fail(struct check *check, enum reason fault, const char *format, ...) PRINTF_LIKE(3);
+/* Records the fault, the advice (or NULL) and the cause. Returns false, so that a function can end
+ * with it. */
+bool check_fail(struct check *check, enum reason fault, const char *advice, const char *format, ...)
+    PRINTF_LIKE(4);
 
 /* The set of the answer section with this owner and type, if it has records; else NULL. */
 struct rrset *check_find_answer(const struct check *check, const struct name *owner, uint16_t type);

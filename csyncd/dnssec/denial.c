@@ -31,8 +31,9 @@ bool denial_verify(struct check *check, const struct denial *denial)
         return false;
     }
     const char *fault = bitmap_fault(denial->bitmap, denial->bitmap_size);
-    return fault == NULL || check_fail(check, REASON_MALFORMED, "%s has a broken type bitmap: %s",
-                                       SET_TEXT(denial->set), fault);
+    return fault == NULL ||
+           check_fail(check, REASON_MALFORMED, NULL, "%s has a broken type bitmap: %s",
+                      SET_TEXT(denial->set), fault);
 }
 
 /* Why the denial cannot deny the question's type, or NULL (RFC 6840 §4.1, §4.3, §4.4). */
@@ -63,7 +64,8 @@ bool denial_of_type(struct check *check, const struct denial *denial, const stru
     }
     const char *why = objection(check, denial, name);
     if (why != NULL) {
-        return check_fail(check, REASON_BOGUS, "%s %s is denied, but the %s record for %s %s",
+        return check_fail(check, REASON_BOGUS, ADVICE_DENIAL,
+                          "%s %s is denied, but the %s record for %s %s",
                           NAME_TEXT(&check->question->name), TYPE_TEXT(check->question->type),
                           TYPE_TEXT(denial->set->type), NAME_TEXT(name), why);
     }
@@ -85,7 +87,7 @@ bool denial_reaches_below(struct check *check, const struct denial *denial, cons
     }
     bool cut = is_cut(check, denial, name);
     if (cut || lists(denial, TYPE_DNAME)) {
-        return check_fail(check, REASON_BOGUS,
+        return check_fail(check, REASON_BOGUS, ADVICE_DENIAL,
                           "the %s record for %s shows a %s there, so it proves nothing about %s",
                           TYPE_TEXT(denial->set->type), NAME_TEXT(name),
                           cut ? "delegation" : "DNAME", NAME_TEXT(&check->question->name));
@@ -95,7 +97,7 @@ bool denial_reaches_below(struct check *check, const struct denial *denial, cons
 
 bool denial_missing(struct check *check, uint16_t type, const struct name *name)
 {
-    return check_fail(check, REASON_BOGUS,
+    return check_fail(check, REASON_BOGUS, ADVICE_DENIAL,
                       "the answer for %s %s lacks an %s record that matches or covers %s",
                       NAME_TEXT(&check->question->name), TYPE_TEXT(check->question->type),
                       TYPE_TEXT(type), NAME_TEXT(name));

@@ -116,8 +116,9 @@ static bool fail_unanchored(struct check *check, const struct rrset *set, const 
             passed_over = true;
         }
     }
-    check_fail(check, REASON_BOGUS, "%s has no key that matches the parent's DS set (%s)%s",
-               SET_TEXT(set), buffer_text(&tags),
+    check_fail(check, REASON_BOGUS, ADVICE_NO_ANCHOR,
+               "%s has no key that matches the parent's DS set (%s)%s", SET_TEXT(set),
+               buffer_text(&tags),
                passed_over ? ", in which SHA-1 does not count beside a stronger digest" : "");
     buffer_free(&tags);
     return false;
@@ -144,7 +145,7 @@ static bool anchor_keys(struct check *check, const struct rrset *set, const stru
                 break;
             }
             if (++mismatches > MAX_DS_MISMATCHES) {
-                return check_fail(check, REASON_LIMIT,
+                return check_fail(check, REASON_LIMIT, NULL,
                                   "%s has more than %d keys with the tag of a DS record (%u) but "
                                   "another digest",
                                   SET_TEXT(set), MAX_DS_MISMATCHES, key->tag);
@@ -159,17 +160,19 @@ static bool prove_keys(struct check *check, const struct records *ds)
     const struct name *zone = &check->question->name;
     if (!validate_has_anchor(check->validator, ds, &check->validation->cause)) {
         check->validation->fault = REASON_INSECURE;
+        check->validation->advice = ADVICE_UNUSABLE_DS;
         return false;
     }
     struct rrset *set = check_find_answer(check, zone, TYPE_DNSKEY);
     if (set == NULL || check->message->rcode != RCODE_NOERROR) {
-        return check_fail(check, REASON_BOGUS,
+        return check_fail(check, REASON_BOGUS, ADVICE_UNSIGNED,
                           "%s has a DS record (key %u), but the server gives no DNSKEY set (%s)",
                           NAME_TEXT(zone), read_u16(ds->items->data),
                           rcode_name(check->message->rcode));
     }
     if (set->records.count > MAX_KEYS) {
-        return check_fail(check, REASON_LIMIT, "%s has more than %d keys", SET_TEXT(set), MAX_KEYS);
+        return check_fail(check, REASON_LIMIT, NULL, "%s has more than %d keys", SET_TEXT(set),
+                          MAX_KEYS);
     }
     check->keyring = keyring_new(set);
     if (!anchor_keys(check, set, ds) || !signature_verify(check, set)) {

@@ -96,7 +96,7 @@ bool nsec_prove_expansion(struct check *check, unsigned labels)
     }
     struct name encloser = relation == COVERED ? closest_encloser(&nsec, name) : *name;
     return name_labels(&encloser) == labels ||
-           check_fail(check, REASON_BOGUS,
+           check_fail(check, REASON_BOGUS, ADVICE_DENIAL,
                       "%s %s is answered from a wildcard, but %s shows that another name applies",
                       NAME_TEXT(name), TYPE_TEXT(check->question->type), SET_TEXT(nsec.denial.set));
 }

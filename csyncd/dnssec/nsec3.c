@@ -74,7 +74,7 @@ static bool chain_read(struct check *check, struct chain *chain)
             continue;
         }
         if (chain->count > 0 && !hash_alike(chain->items, &nsec3)) {
-            return check_fail(check, REASON_BOGUS,
+            return check_fail(check, REASON_BOGUS, ADVICE_DENIAL,
                               "%s has another salt or iteration count than the rest of the answer",
                               SET_TEXT(set));
         }
@@ -82,7 +82,7 @@ static bool chain_read(struct check *check, struct chain *chain)
     }
     const struct nsec3 *first = chain->items;
     if (first == NULL) {
-        check_fail(check, REASON_BOGUS,
+        check_fail(check, REASON_BOGUS, ADVICE_DENIAL,
                    "the answer for %s %s has no NSEC3 record of the zone with a known hash "
                    "algorithm and flags",
                    NAME_TEXT(&check->question->name), TYPE_TEXT(check->question->type));
@@ -91,7 +91,8 @@ static bool chain_read(struct check *check, struct chain *chain)
     /* The count is believed only once it is known to be the zone's own (RFC 9276 §3.2). */
     return first->iterations <= MAX_NSEC3_ITERATIONS ||
            (denial_verify(check, &first->denial) &&
-            check_fail(check, REASON_INSECURE, "%s uses %u iterations, and the most allowed is %d",
+            check_fail(check, REASON_INSECURE, ADVICE_ITERATIONS,
+                       "%s uses %u iterations, and the most allowed is %d",
                        SET_TEXT(first->denial.set), first->iterations, MAX_NSEC3_ITERATIONS));
 }
 
@@ -107,7 +108,7 @@ static bool spend_hash(struct check *check)
 {
     bool answer_spent = check->hashes_computed >= MAX_ANSWER_HASHES;
     if (answer_spent || check->validator->hashes_computed >= MAX_EXCHANGE_HASHES) {
-        return check_fail(check, REASON_LIMIT,
+        return check_fail(check, REASON_LIMIT, NULL,
                           "the proof for %s %s would take one %s past %d NSEC3 hashes",
                           NAME_TEXT(&check->question->name), TYPE_TEXT(check->question->type),
                           answer_spent ? "answer" : "poll",
@@ -151,7 +152,7 @@ static bool prove_next_closer(struct check *check, const struct nsec3 *cover,
     }
     return denial_verify(check, &cover->denial) &&
            (!cover->opt_out ||
-            check_fail(check, REASON_INSECURE,
+            check_fail(check, REASON_INSECURE, ADVICE_OPT_OUT,
                        "%s lies in an NSEC3 opt-out span, where an unsigned delegation may hide",
                        NAME_TEXT(name)));
 }
@@ -174,7 +175,7 @@ static bool prove_encloser(struct check *check, const struct chain *chain, struc
                    prove_next_closer(check, cover, &next_closer);
         }
     }
-    return check_fail(check, REASON_BOGUS,
+    return check_fail(check, REASON_BOGUS, ADVICE_DENIAL,
                       "the answer for %s %s lacks an NSEC3 record that matches the name or one "
                       "above it",
                       NAME_TEXT(name), TYPE_TEXT(check->question->type));

@@ -121,13 +121,15 @@ static void add_signed_data(struct buffer *data, const struct rrset *set, const 
 static bool spend_attempt(struct check *check, const struct rrset *set, unsigned *attempts)
 {
     if (*attempts >= MAX_SET_SIGNATURES) {
-        return check_fail(check, REASON_LIMIT, "%s has no valid signature among the first %d tried",
-                          SET_TEXT(set), MAX_SET_SIGNATURES);
+        return check_fail(check, REASON_LIMIT, NULL,
+                          "%s has no valid signature among the first %d tried", SET_TEXT(set),
+                          MAX_SET_SIGNATURES);
     }
     bool answer_spent = check->signatures_tried >= MAX_ANSWER_SIGNATURES;
     if (answer_spent || check->validator->signatures_tried >= MAX_EXCHANGE_SIGNATURES) {
-        return check_fail(check, REASON_LIMIT, "%s would take one %s past %d signature checks",
-                          SET_TEXT(set), answer_spent ? "answer" : "poll",
+        return check_fail(check, REASON_LIMIT, NULL,
+                          "%s would take one %s past %d signature checks", SET_TEXT(set),
+                          answer_spent ? "answer" : "poll",
                           answer_spent ? MAX_ANSWER_SIGNATURES : MAX_EXCHANGE_SIGNATURES);
     }
     ++*attempts;
@@ -188,6 +190,18 @@ static int64_t full_time(const struct check *check, uint32_t field)
     return now + (int32_t)(field - (uint32_t)now);
 }
 
+/* NULL for the flaws of the key that signs, which the usual remedy fits. */
+static const char *advice_on(enum flaw flaw)
+{
+    static const char *const ADVICE[FLAW_NONE] = {
+        [FLAW_OTHER_SIGNER] = ADVICE_UNSIGNED, [FLAW_ALGORITHM] = ADVICE_ALGORITHM,
+        [FLAW_NOT_YET_VALID] = ADVICE_EARLY,   [FLAW_EXPIRED] = ADVICE_EXPIRED,
+        [FLAW_KEY_SIZE] = ADVICE_KEY_SIZE,     [FLAW_LABELS] = ADVICE_MISMATCH,
+        [FLAW_WILDCARD] = ADVICE_MISMATCH,     [FLAW_WRONG] = ADVICE_MISMATCH,
+    };
+    return ADVICE[flaw];
+}
+
 static bool describe(struct check *check, const struct rrset *set, const struct rrsig *rrsig,
                      enum flaw flaw)
 {
@@ -220,7 +234,8 @@ static bool describe(struct check *check, const struct rrset *set, const struct 
         error_set(&what, "%s", PHRASES[flaw]);
     }
     return check_fail(check, flaw == FLAW_KEY_SIZE ? REASON_INSECURE : REASON_BOGUS,
-                      "the signature on %s (key %u) %s", SET_TEXT(set), rrsig->tag, what.text);
+                      advice_on(flaw), "the signature on %s (key %u) %s", SET_TEXT(set), rrsig->tag,
+                      what.text);
 }
 
 /* Resolvers take a set's zone and wildcard from any of its signatures, so all must agree. */
@@ -247,8 +262,8 @@ bool signature_verify(struct check *check, struct rrset *set)
         return true;
     }
     if (!name_is_within(set->owner, &check->keyring->zone)) {
-        return check_fail(check, REASON_BOGUS, "%s lies outside the zone %s", SET_TEXT(set),
-                          NAME_TEXT(&check->keyring->zone));
+        return check_fail(check, REASON_BOGUS, ADVICE_ANSWER, "%s lies outside the zone %s",
+                          SET_TEXT(set), NAME_TEXT(&check->keyring->zone));
     }
     unsigned attempts = 0;
     enum flaw best = FLAW_ABSENT;
@@ -268,7 +283,8 @@ bool signature_verify(struct check *check, struct rrset *set)
         }
     }
     if (nearest == NULL) {
-        return check_fail(check, REASON_BOGUS, "%s has no signature", SET_TEXT(set));
+        return check_fail(check, REASON_BOGUS, ADVICE_UNSIGNED, "%s has no signature",
+                          SET_TEXT(set));
     }
     struct rrsig rrsig = rrsig_read(nearest);
     return describe(check, set, &rrsig, best);

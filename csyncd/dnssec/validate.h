@@ -3,6 +3,7 @@
 #pragma once
 
 #include "csyncd/dns/message.h"
+#include "policy/model/advice.h"
 #include "policy/model/verdict.h"
 
 /* The terms of one exchange with one server, and the work that it has taken so far. */
@@ -29,6 +30,7 @@ struct validation {
      * REASON_LIMIT, and `cause` names the record set, the key tag and what is wrong. */
     enum reason fault;
     struct error cause;
+    const char *advice; /* as in struct observation */
     enum answer_kind kind;
     bool unsigned_cut; /* a DS question's denial proves that the name is a delegation */
     bool vacant;       /* the proof shows that the name has no records of its own */

@@ -78,8 +78,14 @@ static json_t *describe_server(json_t *result, const struct observation *observa
     if (observation->connection_per_query) {
         set(server, "connection_per_query", json_true());
         result_add_note(result,
-                        "%s closes after every answer, so it was asked over one connection per "
-                        "query.",
+                        "%s answers too few queries on one connection, so it was asked over one "
+                        "connection per query.",
+                        SERVER_TEXT(observation));
+    }
+    if (observation->few_connections) {
+        set(server, "few_connections", json_true());
+        result_add_note(result,
+                        "%s turned further connections away, so it was asked over fewer at once.",
                         SERVER_TEXT(observation));
     }
     return server;

@@ -21,6 +21,7 @@ struct server_text observation_server(const struct observation *observation)
 void observation_fail(struct observation *observation, enum reason fault, const char *format, ...)
 {
     observation->fault = fault;
+    observation->advice = NULL;
     FORMAT_INTO(observation->cause, format);
 }
 

@@ -1,6 +1,7 @@
 /* What one address of one name server said, after validation. */
 #pragma once
 
+#include "policy/model/advice.h"
 #include "policy/model/csync.h"
 
 struct observation {
@@ -8,10 +9,13 @@ struct observation {
     struct address address; /* none if the trouble is with the name itself */
     bool hidden_primary;
     bool connection_per_query;
+    bool few_connections;
+    bool no_route;
 
     /* REASON_NONE if everything was Secure and usable; REASON_UNREACHABLE for a silent server. */
     enum reason fault;
     char cause[MAX_CAUSE];
+    const char *advice; /* from advice.h, or NULL for the remedy of the fault */
 
     bool has_serial;
     uint32_t soa_serial;
@@ -36,7 +40,7 @@ struct server_text {
 #define SERVER_TEXT(observation) (observation_server(observation).text)
 struct server_text observation_server(const struct observation *observation);
 
-/* Sets the fault and its cause. */
+/* Sets the fault and its cause, and clears the advice. */
 void observation_fail(struct observation *observation, enum reason fault, const char *format, ...)
     PRINTF_LIKE(3);
 

@@ -86,7 +86,7 @@ bool verdict_stop(struct verdict *verdict, enum reason reason, const char *forma
 {
     char cause[MAX_DETAIL];
     FORMAT_INTO(cause, format);
-    return verdict_advise(verdict, reason, reason_remedy(reason), "%s", cause);
+    return verdict_advise(verdict, reason, NULL, "%s", cause);
 }
 
 bool verdict_advise(struct verdict *verdict, enum reason reason, const char *advice,
@@ -96,6 +96,7 @@ bool verdict_advise(struct verdict *verdict, enum reason reason, const char *adv
     FORMAT_INTO(cause, format);
     verdict->outcome = reason_outcome(reason);
     verdict->reason = reason;
-    snprintf(verdict->detail, sizeof(verdict->detail), "%s; %s.", cause, advice);
+    snprintf(verdict->detail, sizeof(verdict->detail), "%s; %s.", cause,
+             advice != NULL ? advice : reason_remedy(reason));
     return false;
 }

@@ -124,6 +124,6 @@ void verdict_set(struct verdict *verdict, enum outcome outcome);
 bool verdict_stop(struct verdict *verdict, enum reason reason, const char *format, ...)
     PRINTF_LIKE(3);
 
-/* Likewise, with advice that fits the cause better than the reason's remedy. */
+/* Likewise, with advice that fits the cause better than the reason's remedy, or NULL. */
 bool verdict_advise(struct verdict *verdict, enum reason reason, const char *advice,
                     const char *format, ...) PRINTF_LIKE(4);

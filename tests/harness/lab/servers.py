@@ -123,6 +123,8 @@ class NameServer:
 
 
 class Nsd(NameServer):
+    options = ""  # for the server section
+
     def _command(self):
         return "nsd", "-d", "-c", self.config
 
@@ -149,6 +151,7 @@ server:
   xfrd-tcp-pipeline: 1
   xfrd-reload-timeout: 0
   tcp-count: 1000
+  {self.options}
   rrl-size: 1
   rrl-ratelimit: 0
   rrl-whitelist-ratelimit: 0
