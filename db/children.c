@@ -3,15 +3,19 @@
 #include "db/history.h"
 #include "db/journal.h"
 #include "db/pending.h"
-#include "db/sql.h"
+#include "db/scratch.h"
 #include "db/tokens.h"
 
 #define SELECT_CHILD                                                                               \
     "SELECT name, parent, next_poll, polls, failures, unsettled, polled_at, outcome, reason,"      \
-    " change, place, revision, last_edit, unheard FROM children "
+    " change, place, revision, last_edit, unheard, has_shown_csync, unlogged, proofs FROM "        \
+    "children "
 
 static struct db_child read_child(struct db *db, sqlite3_stmt *query)
 {
+    const char *unlogged = sql_text(query, 15);
+    enum reason reason = reason_from_name(unlogged);
+    const uint8_t *proofs = sqlite3_column_blob(query, 16);
     return (struct db_child){
         .name = sql_name(db, query, 0),
         .parent = sql_int(query, 1),
@@ -27,6 +31,12 @@ static struct db_child read_child(struct db *db, sqlite3_stmt *query)
         .revision = sql_int(query, 11),
         .last_edit = sql_int(query, 12),
         .unheard = sql_int(query, 13),
+        .has_shown_csync = sql_int(query, 14),
+        .has_unlogged = unlogged != NULL,
+        .unlogged_outcome =
+            reason != REASON_NONE ? reason_outcome(reason) : outcome_from_name(unlogged),
+        .unlogged_reason = reason,
+        .proofs = proofs_unpack(proofs, (size_t)sqlite3_column_bytes(query, 16)),
     };
 }
 
@@ -56,16 +66,29 @@ char *db_child_report(struct db *db, const struct name *name)
     return report;
 }
 
+static const char *unlogged_text(const struct db_child *child)
+{
+    if (child->unlogged_reason != REASON_NONE) {
+        return reason_name(child->unlogged_reason);
+    }
+    return child->unlogged_outcome != OUTCOME_NONE ? outcome_name(child->unlogged_outcome) : "";
+}
+
 void db_child_save(struct db *db, const struct db_child *child, const char *report, int64_t now)
 {
+    uint8_t proofs[MAX_PROOFS * PACKED_PROOF_SIZE];
     bool has_change = !digest_equal(&child->change, &(struct digest){0});
     sql_run(db,
             "UPDATE children SET next_poll = iif(revision = ?1, ?2, ?3),"
             " unheard = iif(revision = ?1, ?4, unheard), polls = ?, failures = ?, unsettled = ?,"
-            " polled_at = ?, outcome = ?, reason = ?, change = ?, report = ? WHERE name = ?",
-            "iiidiiditthtn", child->revision, child->next_poll, now, child->unheard, child->polls,
-            child->failures, child->unsettled, child->polled_at, outcome_name(child->outcome),
-            reason_name(child->reason), has_change ? &child->change : NULL, report, &child->name);
+            " polled_at = ?, outcome = ?, reason = ?, change = ?, report = ?,"
+            " has_shown_csync = ?, unlogged = ?, proofs = ? WHERE name = ?",
+            "iiidiiditthtdtbn", child->revision, child->next_poll, now, child->unheard,
+            child->polls, child->failures, child->unsettled, child->polled_at,
+            outcome_name(child->outcome), reason_name(child->reason),
+            has_change ? &child->change : NULL, report, child->has_shown_csync,
+            child->has_unlogged ? unlogged_text(child) : NULL, proofs,
+            proofs_pack(&child->proofs, proofs), &child->name);
 }
 
 void db_child_revise(struct db *db, const struct name *name, int64_t now)
@@ -74,6 +97,15 @@ void db_child_revise(struct db *db, const struct name *name, int64_t now)
         db,
         "UPDATE children SET revision = revision + 1, unheard = 1, next_poll = ? WHERE name = ?",
         "in", now, name);
+}
+
+void db_child_wake(struct db *db, const struct name *name, int64_t now)
+{
+    /* The revision keeps a poll that is under way from putting it back to sleep. */
+    sql_run(db,
+            "UPDATE children SET next_poll = ?, revision = revision + 1 WHERE name = ? AND "
+            "(outcome IS NULL OR outcome = 'skipped')",
+            "in", now, name);
 }
 
 void db_child_forget(struct db *db, const struct name *name)
@@ -118,6 +150,7 @@ void db_child_set(struct db *db, const struct name *child, const struct db_child
 
 struct db_children db_children_by_name(struct db *db, struct name *cursor, int64_t limit)
 {
+    scratch_need_all(db);
     struct db_children children =
         read_children(db, sql_query(db, SELECT_CHILD "WHERE name > ? ORDER BY name LIMIT ?", "ni",
                                     cursor, limit));
@@ -144,16 +177,18 @@ struct db_children db_children_due(struct db *db, struct schedule_cursor *cursor
 
 void db_children_limit_wait(struct db *db, int64_t now, int64_t interval)
 {
-    sql_run(db,
-            "UPDATE children SET next_poll = ?1 + (next_poll - ?1) % ?2 WHERE next_poll > ?1 + ?2"
-            " AND name NOT IN (SELECT child FROM child_settings WHERE interval > 0)",
-            "ii", now, interval);
+    sql_run(
+        db,
+        "UPDATE children SET next_poll = ?1 + (next_poll - ?1) % ?2 WHERE next_poll > ?1 + ?2"
+        " AND next_poll < ?3 AND name NOT IN (SELECT child FROM child_settings WHERE interval > 0)",
+        "iii", now, interval, NEVER);
     sql_run(db,
             "UPDATE children SET next_poll = ?1 + (next_poll - ?1) %"
             "   (SELECT interval FROM child_settings WHERE child = name)"
             " WHERE name IN (SELECT child FROM child_settings WHERE interval > 0)"
-            " AND +next_poll > ?1 + (SELECT interval FROM child_settings WHERE child = name)",
-            "i", now);
+            " AND +next_poll > ?1 + (SELECT interval FROM child_settings WHERE child = name) AND "
+            "+next_poll < ?2",
+            "ii", now, NEVER);
 }
 
 void db_children_count_outcomes(struct db *db, int64_t parent, int64_t counts[OUTCOME_COUNT])

@@ -6,7 +6,11 @@
 #include "policy/base/digest.h"
 #include "policy/model/address.h"
 #include "policy/model/name.h"
+#include "policy/model/proof.h"
 #include "policy/model/verdict.h"
+
+/* The next poll of a child without a DS record, until db_child_wake. */
+#define NEVER INT64_MAX
 
 struct db_child {
     struct name name;
@@ -23,6 +27,11 @@ struct db_child {
     int64_t revision;
     int64_t last_edit;
     bool unheard;
+    bool has_shown_csync;
+    bool has_unlogged; /* and then: */
+    enum outcome unlogged_outcome;
+    enum reason unlogged_reason;
+    struct proofs proofs;
 };
 
 struct db_child_settings {
@@ -54,6 +63,9 @@ void db_child_save(struct db *db, const struct db_child *child, const char *repo
 /* For a delegation that has changed: polls that have loaded it start again, and all its servers are
  * to be heard `now`. */
 void db_child_revise(struct db *db, const struct name *name, int64_t now);
+
+/* Makes it due `now`, if it has been skipped. */
+void db_child_wake(struct db *db, const struct name *name, int64_t now);
 
 /* Drops all state but the audit log, an open journal entry (marked as departed) and the operator's
  * lock, which has to outlast a domain's time on hold. */

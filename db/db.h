@@ -15,8 +15,8 @@ struct db;
 enum db_mode {
     DB_EXISTING,
     DB_CREATE,
-    /* A private copy of the state, without the audit log, that vanishes when closed. The file is
-     * not changed and need not exist; `path` may be NULL. */
+    /* A private copy of the state, without the audit log, that vanishes when closed. It takes from
+     * the file what is used, when it is used. The file need not exist; `path` may be NULL. */
     DB_SCRATCH,
 };
 

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "db/sql.h"
+#include "db/scratch.h"
 
 #define ROWS_OF(alias)                                                                             \
     "SELECT owner, type, data, ttl FROM records AS " alias " WHERE generation = ? AND owner >= ?"  \
@@ -12,6 +12,15 @@ void difference_add(struct buffer *difference, bool add, const struct record *re
 {
     buffer_add_u8(difference, add);
     record_pack(record, difference);
+}
+
+bool difference_read(const struct buffer *difference, size_t *at, struct record *record)
+{
+    bool add = difference->data[(*at)++];
+    if (!record_unpack(record, difference->data, difference->size, at)) {
+        abort(); /* difference_add wrote it a moment ago */
+    }
+    return add;
 }
 
 static int compare_blobs(sqlite3_stmt *a, sqlite3_stmt *b, int column)
@@ -46,11 +55,23 @@ static void add_row(struct db *db, sqlite3_stmt *row, const struct name *owner, 
     }
 }
 
-bool db_difference_next(struct db *db, const struct db_parent *live, const struct db_parent *newer,
-                        struct name *from, int64_t limit, struct buffer *difference)
+static void count_child(struct comparison *comparison, const struct name *owner, int64_t type)
 {
-    sqlite3_stmt *old = sql_query(db, ROWS_OF("old"), "in", live->generation, from);
-    sqlite3_stmt *new = sql_query(db, ROWS_OF("new"), "in", newer->generation, from);
+    bool is_cut = type == TYPE_NS && !name_equal(owner, &comparison->live->zone);
+    if ((is_cut || type == TYPE_DNAME) &&
+        (comparison->hider.size == 0 || !name_is_within(owner, &comparison->hider))) {
+        comparison->hider = *owner;
+        comparison->children += is_cut;
+    }
+}
+
+void db_difference_next(struct db *db, struct comparison *comparison, int64_t limit,
+                        struct buffer *difference)
+{
+    scratch_need_all(db);
+    sqlite3_stmt *old =
+        sql_query(db, ROWS_OF("old"), "in", comparison->live->generation, &comparison->from);
+    sqlite3_stmt *new = sql_query(db, ROWS_OF("new"), "in", comparison->newer, &comparison->from);
     bool has_old = sql_next(db, old);
     bool has_new = sql_next(db, new);
     struct name cut = {0};
@@ -59,15 +80,21 @@ bool db_difference_next(struct db *db, const struct db_parent *live, const struc
         sqlite3_stmt *row = order < 0 ? old : new;
         struct name owner = sql_name(db, row, 0);
         bool within_cut = cut.size != 0 && name_is_within(&owner, &cut);
-        bool same_owner = name_equal(&owner, from);
-        *from = owner;
+        bool same_owner = name_equal(&owner, &comparison->from);
+        comparison->from = owner;
         if (count >= limit && !within_cut && !same_owner) {
             break;
         }
-        if (!within_cut && sql_int(row, 1) == TYPE_NS && !name_equal(&owner, &live->zone)) {
+        if (!within_cut && sql_int(row, 1) == TYPE_NS &&
+            !name_equal(&owner, &comparison->live->zone)) {
             cut = owner;
         }
-        if (order != 0 || sql_int(old, 3) != sql_int(new, 3)) {
+        bool is_kept = order < 0 && comparison->covers != NULL &&
+                       !comparison->covers(comparison->context, &owner);
+        if (order >= 0 || is_kept) {
+            count_child(comparison, &owner, sql_int(row, 1));
+        }
+        if (difference != NULL && !is_kept && (order != 0 || sql_int(old, 3) != sql_int(new, 3))) {
             add_row(db, row, &owner, order >= 0, difference);
         }
         has_old = order <= 0 ? sql_next(db, old) : has_old;
@@ -75,5 +102,5 @@ bool db_difference_next(struct db *db, const struct db_parent *live, const struc
     }
     sql_end(old);
     sql_end(new);
-    return has_old || has_new;
+    comparison->done = !has_old && !has_new;
 }

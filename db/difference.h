@@ -8,7 +8,25 @@
  * as record_pack writes it. */
 void difference_add(struct buffer *difference, bool add, const struct record *record);
 
-/* Appends what turns `live` into `newer` from the name *from on, and moves that on. It stops soon
- * after `limit` records, but never within a child. False once the end is reached. */
-bool db_difference_next(struct db *db, const struct db_parent *live, const struct db_parent *newer,
-                        struct name *from, int64_t limit, struct buffer *difference);
+/* Reads the step at *at and moves past it. True for add. */
+bool difference_read(const struct buffer *difference, size_t *at, struct record *record);
+
+/* A comparison of two generations, which can span transactions. Start `from` at the zone. */
+struct comparison {
+    const struct db_parent *live;
+    int64_t newer; /* the generation; 0 for an empty one */
+    /* Optional. `newer` has only the owners for which this holds, and the others are as they were.
+     */
+    bool (*covers)(const void *context, const struct name *owner);
+    const void *context;
+    struct name from;
+    bool done;
+
+    int64_t children;  /* that the parent will have */
+    struct name hider; /* the last of those, or the last DNAME */
+};
+
+/* Appends what turns the one into the other, unless `difference` is NULL. It stops soon after
+ * `limit` records, but never within a child. */
+void db_difference_next(struct db *db, struct comparison *comparison, int64_t limit,
+                        struct buffer *difference);

@@ -52,3 +52,14 @@ CREATE TABLE heard (
 ) WITHOUT ROWID;
 
 CREATE INDEX recent_changes_by_child ON recent_changes (child) WHERE child IS NOT NULL;
+
+-- See struct proofs. Losing them costs only time.
+ALTER TABLE children ADD proofs BLOB;
+
+-- A child that never has, and becomes unreachable in a routine poll, is no news. Until it is back,
+-- unlogged has the reason or outcome that it had before, or is empty for none.
+ALTER TABLE children ADD has_shown_csync INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE children ADD unlogged TEXT;
+UPDATE children SET has_shown_csync = 1
+WHERE name IN (SELECT child FROM serials UNION SELECT child FROM proposals)
+    OR instr(report, '"csync":');

@@ -1,9 +1,10 @@
 #include "db/inventory.h"
 
 #include "db/children.h"
-#include "db/sql.h"
+#include "db/scratch.h"
 #include "policy/base/spread.h"
 
+#define LARGE_PARENT 10000
 #define SELECT_RECORDS "SELECT owner, type, ttl, data FROM records WHERE generation = ? AND "
 
 /* Only such hosts are indexed, since only their glue can be someone else's to remove. */
@@ -82,6 +83,9 @@ static struct names walk_on(struct db *db, const struct db_parent *parent,
     if (hidden_by(db, parent, &walk->top) != 0) {
         return found;
     }
+    if (walk->last.size == 0) {
+        scratch_need_subtree(db, &walk->top);
+    }
     struct key from = walk_position(walk);
     struct key end = key_after_subtree(&walk->top);
     sqlite3_stmt *query = sql_query(db,
@@ -115,10 +119,15 @@ void db_inventory_count(struct db *db, const struct db_parent *parent, struct in
 }
 
 /* A whole parent is spread over the interval in the order of its names, so that a sweep reads and
- * writes pages one after another. A single newcomer gets a place by its name. */
-static uint32_t place_for(const struct db_parent *parent, const struct inventory_walk *walk,
-                          const struct name *child, int64_t rank)
+ * writes pages one after another. A newcomer joins its neighbour, or in a small parent gets a place
+ * by its name. */
+static uint32_t place_for(struct db *db, const struct db_parent *parent,
+                          const struct inventory_walk *walk, const struct name *child, int64_t rank)
 {
+    if (!name_equal(&walk->top, &parent->zone) && parent->children >= LARGE_PARENT) {
+        return (uint32_t)sql_number(
+            db, "SELECT place FROM children WHERE name < ? ORDER BY name DESC LIMIT 1", "n", child);
+    }
     if (!name_equal(&walk->top, &parent->zone) || parent->children == 0) {
         return (uint32_t)spread(child->wire, child->size);
     }
@@ -160,7 +169,7 @@ static bool insert_child(struct db *db, int64_t parent, const struct name *child
 {
     return sql_run(db,
                    "INSERT OR IGNORE INTO children (name, parent, place, next_poll, revision) "
-                   "VALUES (?, ?, ?, ?, random() >> 33)",
+                   "VALUES (?, ?, ?, ?, random() >> 49)",
                    "niii", child, parent, (int64_t)place, now) > 0;
 }
 
@@ -173,7 +182,7 @@ static void add_child(struct db *db, const struct db_parent *parent, struct inve
         return;
     }
     uint32_t place =
-        place_for(parent, walk, child, walk->children - (int64_t)(present->count - index));
+        place_for(db, parent, walk, child, walk->children - (int64_t)(present->count - index));
     walk->gained++;
     if (!insert_child(db, parent->id, child, place, now)) {
         db_child_forget(db,
@@ -295,6 +304,7 @@ bool db_inventory_delegation(struct db *db, const struct db_parent *parent,
     if (!name_is_below(child, &parent->zone) || hidden_by(db, parent, child) != 0) {
         return false;
     }
+    scratch_need_subtree(db, child);
     struct key end = key_after_subtree(child);
     /* For a list of more than two, SQLite would build a temporary table each time. */
     read_records(db,
@@ -328,8 +338,11 @@ void db_inventory_find_shared_hosts(struct db *db, const struct db_parent *paren
     names_free(&delegation->shared_hosts);
     FOR_EACH (record, &delegation->records) {
         const struct name *host = &record->target;
-        if (record->type == TYPE_NS && name_is_within(host, child) &&
-            sql_number(db,
+        if (record->type != TYPE_NS || !name_is_within(host, child)) {
+            continue;
+        }
+        scratch_need_users(db, parent->generation, host, child);
+        if (sql_number(db,
                        "SELECT EXISTS (SELECT 1 FROM records INDEXED BY records_by_host"
                        "   WHERE generation = ?1 AND data = ?2 AND foreign_host"
                        "   AND (owner < ?3 OR owner >= ?4))"

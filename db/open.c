@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "db/scratch.h"
 #include "db/sql.h"
 #include "policy/base/embed.h"
 
@@ -21,12 +22,6 @@ EMBED(db_schema_2, "db/format2.sql");
 /* Entry N takes a database from version N to N + 1. Released entries never change. */
 static const char *const MIGRATIONS[] = {db_schema_1, db_schema_2};
 #define SCHEMA_VERSION ((int64_t)COUNT_OF(MIGRATIONS))
-
-/* What a decision can depend on. */
-static const char *const STATE_TABLES[] = {
-    "parents", "records",   "children", "child_settings", "serials", "silences", "expectations",
-    "claims",  "proposals", "journal",  "recent_changes", "edits",   "heard",
-};
 
 static void configure_library(void)
 {
@@ -136,23 +131,6 @@ static void migrate(struct db *db)
     db_commit(db);
 }
 
-static void copy_state(struct db *db, const char *path)
-{
-    sql_run(db, "ATTACH ? AS stored", "t", path);
-    if (db->failed) {
-        return;
-    }
-    db_begin(db, DB_READ); /* not DB_WRITE, which would lock the attached file too */
-    for (size_t i = 0; i < COUNT_OF(STATE_TABLES); i++) {
-        char *copy = mem_format("INSERT INTO main.%s SELECT * FROM stored.%s", STATE_TABLES[i],
-                                STATE_TABLES[i]);
-        sql_script(db, copy);
-        free(copy);
-    }
-    db_commit(db);
-    sql_script(db, "DETACH stored");
-}
-
 struct db *db_open(const char *path, enum db_mode mode, char error[MAX_DB_ERROR])
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
@@ -176,7 +154,7 @@ struct db *db_open(const char *path, enum db_mode mode, char error[MAX_DB_ERROR]
     connect_to(db, mode == DB_SCRATCH ? "" : db->path);
     migrate(db);
     if (mode == DB_SCRATCH && exists) {
-        copy_state(db, path);
+        scratch_attach(db, path);
     }
     if (db->failed) {
         memcpy(error, db->error, MAX_DB_ERROR);
@@ -217,7 +195,8 @@ void db_begin(struct db *db, enum db_access access)
     if (access != DB_READ && has_moved(db)) {
         sql_fail(db, "the file was removed or replaced while in use");
     }
-    sql_run(db, access != DB_READ ? "BEGIN IMMEDIATE" : "BEGIN", "");
+    /* A scratch database must not lock the stored one, which is attached to it. */
+    sql_run(db, access != DB_READ && !db->has_stored ? "BEGIN IMMEDIATE" : "BEGIN", "");
 }
 
 bool db_commit(struct db *db)
@@ -226,11 +205,15 @@ bool db_commit(struct db *db)
     if (db->failed) {
         db_rollback(db);
     }
+    db->copied_in_transaction = NULL;
     return !db->failed;
 }
 
 void db_rollback(struct db *db)
 {
+    if (db->copied_in_transaction != NULL) {
+        db->need_name = db->copied_in_transaction;
+    }
     for (size_t i = 0; i < MAX_STATEMENTS; i++) {
         sql_end(db->statements[i].prepared);
     }

@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-#include "db/sql.h"
+#include "db/scratch.h"
 
 #define HOUR_MS INT64_C(3600000)
 #define SELECT_PARENT                                                                              \
@@ -72,6 +72,7 @@ void db_parent_save(struct db *db, const struct db_parent *parent)
 
 int64_t db_parent_new_generation(struct db *db, const struct db_parent *parent)
 {
+    scratch_need_all(db); /* a whole load is compared with all that there is */
     int64_t generation = sql_number(db, "SELECT max(last_generation) + 1 FROM parents", "");
     sql_run(db, "UPDATE parents SET last_generation = ? WHERE id = ?", "ii", generation,
             parent->id);

@@ -122,7 +122,7 @@ static int bind_blob(sqlite3_stmt *query, int index, const void *data, size_t si
     return sqlite3_bind_blob64(query, index, size > 0 ? data : "", size, SQLITE_TRANSIENT);
 }
 
-static int bind(sqlite3_stmt *query, int index, char type, va_list *arguments)
+static int bind(struct db *db, sqlite3_stmt *query, int index, char type, va_list *arguments)
 {
     switch (type) {
     case 'i':
@@ -133,7 +133,11 @@ static int bind(sqlite3_stmt *query, int index, char type, va_list *arguments)
         return sqlite3_bind_text(query, index, va_arg(*arguments, const char *), -1,
                                  SQLITE_TRANSIENT);
     case 'n': {
-        struct key key = key_of(va_arg(*arguments, const struct name *));
+        const struct name *name = va_arg(*arguments, const struct name *);
+        if (db->need_name != NULL) {
+            db->need_name(db, name);
+        }
+        struct key key = key_of(name);
         return bind_blob(query, index, key.bytes, key.size);
     }
     case 'k': {
@@ -160,7 +164,7 @@ sqlite3_stmt *sql_query(struct db *db, const char *sql, const char *types, ...)
     va_list arguments;
     va_start(arguments, types);
     for (int i = 0; query != NULL && types[i] != '\0'; i++) {
-        int status = bind(query, i + 1, types[i], &arguments);
+        int status = bind(db, query, i + 1, types[i], &arguments);
         if (status != SQLITE_OK) {
             sql_fail(db, sqlite3_errstr(status));
             query = NULL;

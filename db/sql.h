@@ -14,6 +14,11 @@ struct db {
     sqlite3 *handle;
     char *path;
     bool failed;
+    bool has_stored; /* it is a scratch database with another attached */
+    /* For as long as it has not copied all of that: see scratch.h. A rollback undoes the copying.
+     */
+    void (*need_name)(struct db *db, const struct name *name);
+    void (*copied_in_transaction)(struct db *db, const struct name *name);
     bool lazy; /* commits do not wait for the disk */
     char error[MAX_DB_ERROR];
     struct statement {

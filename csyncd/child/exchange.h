@@ -26,6 +26,7 @@ struct plan {
     struct csync types; /* for READ_ADDRESSES */
     bool allow_sha1;
     unsigned depth;
+    struct proofs proofs; /* for READ_ROUTINE */
 };
 
 enum step {
@@ -64,6 +65,7 @@ struct exchange {
     struct names hosts;
     LIST_OF(struct doubt) doubts;
     unsigned cut_questions;
+    struct buffer first_reply; /* to the CSYNC query, while the keys are asked for */
 };
 
 /* The plan for a child's own servers. */

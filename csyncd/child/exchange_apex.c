@@ -1,5 +1,5 @@
 /* The questions at a zone's apex: DNSKEY, SOA, CSYNC, NS, and the closing SOA. */
-#include <stdio.h>
+#include <string.h>
 
 #include "csyncd/child/exchange_steps.h"
 
@@ -215,18 +215,79 @@ static void take_opening(struct exchange *exchange, const struct message *answer
     }
 }
 
-static void take_routine(struct exchange *exchange, const struct message *answers)
+/* Of all that the validation of this answer as a denial depends on, but for the keys and the time.
+ * The SOA beside it changes with each serial, and is not looked at. */
+static struct digest denial_digest(const struct plan *plan, const struct message *answer)
+{
+    struct buffer input = {0};
+    buffer_add_u8(&input, plan->allow_sha1);
+    buffer_add_u16(&input, answer->rcode);
+    buffer_add_u16(&input, answer->flags & FLAG_AA);
+    buffer_add_u16(&input, (uint16_t)plan->ds.count);
+    FOR_EACH (ds, &plan->ds) {
+        record_pack(ds, &input);
+    }
+    FOR_EACH (rr, &answer->records) {
+        bool is_soa = rr->type == TYPE_SOA ||
+                      (rr->type == TYPE_RRSIG && rr->size >= 2 && read_u16(rr->data) == TYPE_SOA);
+        if (rr->section == SECTION_ANSWER || (rr->section == SECTION_AUTHORITY && !is_soa)) {
+            buffer_add_u8(&input, (uint8_t)rr->section);
+            buffer_add(&input, rr->owner.wire, rr->owner.size);
+            buffer_add_u16(&input, rr->type);
+            buffer_add_u16(&input, rr->rclass);
+            buffer_add_u16(&input, rr->size);
+            buffer_add(&input, rr->data, rr->size);
+        }
+    }
+    struct digest digest = digest_of(input.data, input.size);
+    buffer_free(&input);
+    return digest;
+}
+
+static void validate_routine(struct exchange *exchange, const struct message *csync,
+                             const struct message *keys)
 {
     const struct name *zone = &exchange->plan->zone;
-    if (!take_keys(exchange, &answers[1])) {
+    if (!take_keys(exchange, keys)) {
         return;
     }
-    if (message_find(&answers[0], SECTION_ANSWER, zone, TYPE_CSYNC) != NULL) {
+    if (message_find(csync, SECTION_ANSWER, zone, TYPE_CSYNC) != NULL) {
         exchange_ask(exchange, zone, TYPE_SOA, take_opening);
-    } else {
-        /* This absence changes nothing, so the SOA beside the proof is not worth a signature. */
-        exchange->validator.proof_only = true;
-        take_csync(exchange, &answers[0]);
+        return;
+    }
+    /* This absence changes nothing, so the SOA beside the proof is not worth a signature. */
+    exchange->validator.proof_only = true;
+    take_csync(exchange, csync);
+    struct observation *seen = exchange->seen;
+    seen->has_proof = seen->fault == REASON_NONE && !seen->has_csync;
+    seen->proof = (struct proof){.from = (uint32_t)exchange->validator.valid_from,
+                                 .until = (uint32_t)exchange->validator.valid_until};
+    memcpy(seen->proof.digest, denial_digest(exchange->plan, csync).bytes, PROOF_DIGEST_SIZE);
+}
+
+static void take_routine(struct exchange *exchange, const struct message *answers)
+{
+    validate_routine(exchange, &answers[0], &answers[1]);
+}
+
+static void take_late_keys(struct exchange *exchange, const struct message *answers)
+{
+    struct message csync;
+    if (!message_parse(&csync, exchange->first_reply.data, exchange->first_reply.size,
+                       &(struct error){0})) {
+        abort(); /* it was parsed a round ago */
+    }
+    validate_routine(exchange, &csync, answers);
+    message_free(&csync);
+}
+
+static void take_lone_csync(struct exchange *exchange, const struct message *answers)
+{
+    const struct plan *plan = exchange->plan;
+    struct digest digest = denial_digest(plan, answers);
+    if (!proofs_hold(&plan->proofs, &digest, exchange->validator.now)) {
+        buffer_add(&exchange->first_reply, answers->wire, answers->size);
+        exchange_ask(exchange, &plan->zone, TYPE_DNSKEY, take_late_keys);
     }
 }
 
@@ -236,7 +297,7 @@ void exchange_start(struct exchange *exchange, const struct plan *plan, int64_t 
     observation_clear(seen);
     seen->fault = REASON_NONE;
     seen->advice = NULL;
-    seen->has_serial = seen->has_csync = false;
+    seen->has_serial = seen->has_csync = seen->has_proof = false;
     seen->soa_only = plan->purpose == READ_SOA;
     exchange->seen = seen;
     exchange->plan = plan;
@@ -247,6 +308,8 @@ void exchange_start(struct exchange *exchange, const struct plan *plan, int64_t 
     struct error cause;
     if (!validate_has_anchor(&exchange->validator, &plan->ds, &cause)) {
         exchange_fail(exchange, REASON_INSECURE, ADVICE_UNUSABLE_DS, "%s", cause.text);
+    } else if (plan->purpose == READ_ROUTINE && plan->proofs.count > 0) {
+        exchange_ask(exchange, &plan->zone, TYPE_CSYNC, take_lone_csync);
     } else if (plan->purpose == READ_ROUTINE) {
         exchange_ask(exchange, &plan->zone, TYPE_CSYNC, take_routine);
         exchange_ask(exchange, &plan->zone, TYPE_DNSKEY, take_routine);
@@ -312,5 +375,6 @@ void exchange_free(struct exchange *exchange)
     keyring_free(exchange->keyring);
     names_free(&exchange->hosts);
     free(exchange->doubts.items);
+    buffer_free(&exchange->first_reply);
     *exchange = (struct exchange){0};
 }

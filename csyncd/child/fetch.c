@@ -1,7 +1,5 @@
 #include "csyncd/child/fetch.h"
 
-#include "csyncd/util/clock.h"
-
 /* After so many silent servers, one by one, a routine poll asks the rest at once. */
 #define MAX_SINGLE_HOSTS 3
 
@@ -44,6 +42,7 @@ static void hand_over(struct fetch *fetch, struct observations *seen,
     fetch->servers.seen = (struct observations){0};
     fetch->servers.transcripts = (struct transcripts){0};
     servers_clear(&fetch->servers);
+    fetch->starved = fetch->budget.starved;
     fetch->done(fetch->context);
 }
 
@@ -97,6 +96,7 @@ static void on_one_asked(void *servers)
     bool quiet = all_quiet(fetch);
     if (quiet && has_csync && fetch->other_addresses.count > 0) {
         /* Serials are stored by name, and another address of it may have lower ones. */
+        fetch->plan.proofs.count = 0;
         fetch->servers.located = fetch->other_addresses;
         fetch->other_addresses = (struct observations){0};
         ask_located(fetch, on_one_asked);
@@ -142,13 +142,7 @@ static void ask_one(struct fetch *fetch)
 
 static void prepare(struct fetch *fetch, enum purpose purpose)
 {
-    fetch->budget = (struct budget){.network = fetch->network,
-                                    .settings = &fetch->facts->settings,
-                                    .urgent = fetch->urgent,
-                                    .started = clock_steady_ms(),
-                                    .bytes_left = MAX_CHILD_BYTES,
-                                    .exchanges_left = MAX_CHILD_EXCHANGES,
-                                    .signatures_left = MAX_CHILD_SIGNATURES};
+    budget_start(&fetch->budget);
     fetch->servers = (struct servers){&fetch->budget, fetch->home, .context = fetch};
     plan_free(&fetch->plan);
     fetch->plan = plan_for_child(fetch->facts, purpose);
@@ -156,8 +150,12 @@ static void prepare(struct fetch *fetch, enum purpose purpose)
 
 void fetch_request(struct fetch *fetch)
 {
+    fetch->budget =
+        (struct budget){fetch->network, &fetch->facts->settings, &fetch->network->memory,
+                        fetch->urgent, .has_right_of_way = fetch->has_right_of_way};
     prepare(fetch, fetch->routine ? READ_ROUTINE : READ_REQUEST);
     fetch->started = fetch->budget.started;
+    fetch->plan.proofs = fetch->proofs;
     if (fetch->hidden_primary.address.size != 0) {
         /* The operator gave this address, so the address guard does not apply (RFC 7477 §4.2). */
         *LIST_ADD(&fetch->servers.located) = (struct observation){
@@ -247,6 +245,7 @@ void fetch_trials(struct fetch *fetch, const struct change *change, struct recor
 
 void fetch_free(struct fetch *fetch)
 {
+    budget_release(&fetch->budget);
     plan_free(&fetch->plan);
     servers_clear(&fetch->servers);
     observations_free(&fetch->other_addresses);

@@ -14,13 +14,16 @@ struct fetch {
     bool (*may_ask)(void *context, const struct address *address);
     void *context;
     bool urgent;
-    bool routine;  /* one server is enough if its answer changes nothing */
-    bool asks_all; /* even so */
-    uint64_t turn; /* picks that server */
+    bool has_right_of_way; /* see struct poll_memory */
+    bool routine;          /* one server is enough if its answer changes nothing */
+    bool asks_all;         /* even so */
+    struct proofs proofs;  /* that such a poll may end on */
+    uint64_t turn;         /* picks that server */
     struct endpoint
         hidden_primary; /* if it has an address, it is asked instead; port 0 as configured */
 
     bool parked;
+    bool starved;    /* of memory, so the observations mean nothing */
     int64_t started; /* on the steady clock */
     bool asked_all;
     struct transcripts polled;

@@ -50,6 +50,7 @@ struct network *network_new(const struct config *config, struct error *error)
 
     struct network *network = mem_alloc(sizeof(*network));
     network->scan = scan;
+    network->memory.limit = INT64_C(256) << 20;
     network->workers.items = mem_alloc((size_t)threads * sizeof(struct worker));
     network->resolver =
         resolver_new(&config->resolver, scan->timeout,
@@ -79,6 +80,9 @@ struct worker *network_worker(struct network *network, const struct address *add
 
 bool network_is_behind(const struct network *network)
 {
+    if (!poll_memory_has_room(&network->memory, false)) {
+        return true;
+    }
     FOR_EACH (worker, &network->workers) {
         if (mailbox_length(worker->runner.mailbox) + pool_backlog(worker->pool) <
             BACKLOG_PER_WORKER) {

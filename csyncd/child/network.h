@@ -1,6 +1,7 @@
 /* The worker threads that talk to children's servers, and the resolver. */
 #pragma once
 
+#include "csyncd/child/budget.h"
 #include "csyncd/config/config.h"
 #include "csyncd/dns/pool.h"
 #include "csyncd/dns/resolver.h"
@@ -16,6 +17,7 @@ struct worker {
 struct network {
     const struct scan_config *scan;
     struct resolver *resolver;
+    struct poll_memory memory;
     LIST_OF(struct worker) workers;
     /* Addresses hash to slots, and slots go to the workers in turn as they are first used. That
      * is more even than the hash alone. Each holds a worker's index plus one. */
@@ -29,7 +31,7 @@ struct network *network_new(const struct config *config, struct error *error);
 /* The worker that does all talking to this address. */
 struct worker *network_worker(struct network *network, const struct address *address);
 
-/* Whether all workers have enough to do. More polls would only wait, and take memory. */
+/* Whether memory is short, or all workers have enough to do, so that more polls would only wait. */
 bool network_is_behind(const struct network *network);
 
 /* Makes all that is under way or begun later fail at once. */

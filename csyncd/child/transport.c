@@ -10,11 +10,23 @@
 static void advance(struct transport *transport);
 static void begin(struct transport *transport);
 
+#define NO_MEMORY "the polls' memory is used up"
+
+static const char *spend(void *account, int64_t cost, int64_t kept)
+{
+    struct budget *budget = account;
+    if (atomic_fetch_sub(&budget->bytes_left, cost) < cost) {
+        return "the child's answers are too large in all";
+    }
+    return budget_take_memory(budget, kept) ? NULL : NO_MEMORY;
+}
+
 struct transport *transport_new(struct budget *budget, const struct plan *plan,
                                 const struct observation *server, uint16_t port)
 {
     const struct scan_config *scan = budget->network->scan;
     struct transport *transport = mem_alloc(sizeof(*transport));
+    budget_take_memory(budget, sizeof(*transport));
     transport->seen.server = server->server;
     transport->seen.address = server->address;
     transport->seen.hidden_primary = server->hidden_primary;
@@ -26,7 +38,8 @@ struct transport *transport_new(struct budget *budget, const struct plan *plan,
         .urgent = budget->urgent,
         .since = budget->started,
         .time_left = MAX_EXCHANGE_TIMEOUTS * scan->timeout,
-        .bytes_left = &budget->bytes_left,
+        .spend = spend,
+        .account = budget,
         .nested = plan->depth > 0,
     };
     return transport;
@@ -170,6 +183,7 @@ static void on_round(void *context, enum channel_status status, struct replies r
                 "the child's answers take too many signature checks in all");
         return;
     }
+    size_t records = transport->seen.records.count;
     int64_t tried = exchange->validator.signatures_tried;
     exchange_take_replies(exchange, replies.items);
     budget->signatures_left -= exchange->validator.signatures_tried - tried;
@@ -177,7 +191,13 @@ static void on_round(void *context, enum channel_status status, struct replies r
         *LIST_ADD(&transport->transcript.replies) = *reply;
     }
     free(replies.items);
-    advance(transport);
+    /* A record takes far more room once it is read, and lists grow by doubling. */
+    int64_t gained = (int64_t)transport->seen.records.count - (int64_t)records;
+    if (gained > 0 && !budget_take_memory(budget, 2 * gained * (int64_t)sizeof(struct record))) {
+        give_up(transport, REASON_LIMIT, NO_MEMORY);
+    } else {
+        advance(transport);
+    }
 }
 
 static void descend(struct transport *transport)
@@ -234,6 +254,8 @@ static void begin(struct transport *transport)
                    &transport->seen);
     if (--transport->budget->exchanges_left < 0) {
         give_up(transport, REASON_LIMIT, "the child's servers and zones take too many exchanges");
+    } else if (transport->budget->starved) {
+        give_up(transport, REASON_LIMIT, NO_MEMORY);
     } else {
         advance(transport);
     }

@@ -1,23 +1,9 @@
 /* Carries an exchange out over the network, on the worker that owns the server's address. */
 #pragma once
 
+#include "csyncd/child/budget.h"
 #include "csyncd/child/network.h"
 #include "csyncd/child/transcript.h"
-
-#define MAX_CHILD_BYTES (INT64_C(2) << 20)
-#define MAX_CHILD_EXCHANGES 1024
-#define MAX_CHILD_SIGNATURES 8192
-
-/* What all the work on one child shares, on whichever thread it is done. */
-struct budget {
-    struct network *network;
-    const struct policy_settings *settings;
-    bool urgent;
-    int64_t started; /* on the steady clock */
-    _Atomic int64_t bytes_left;
-    _Atomic int64_t exchanges_left;
-    _Atomic int64_t signatures_left;
-};
 
 struct transport {
     /* The result. */

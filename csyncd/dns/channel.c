@@ -124,8 +124,10 @@ void channel_take_reply(struct channel *channel, size_t index, struct buffer rep
     if (++channel->answered == channel->sent) {
         stop_waiting(channel);
     }
-    if (atomic_fetch_sub(channel->terms.bytes_left, cost) < cost) {
-        channel_fail(channel, CHANNEL_OVER_LIMIT, "the child's answers are too large in all");
+    const char *excess =
+        channel->terms.spend(channel->terms.account, cost, (int64_t)reply.capacity);
+    if (excess != NULL) {
+        channel_fail(channel, CHANNEL_OVER_LIMIT, excess);
         return;
     }
     if (channel->terms.time_left < 0) {

@@ -33,8 +33,11 @@ struct channel_terms {
     bool urgent;
     /* An urgent channel believes only what was learnt of a dead server since this steady time. */
     int64_t since;
-    int64_t time_left;           /* ms of waiting for the server; our own queues do not count */
-    _Atomic int64_t *bytes_left; /* shared by all channels of one child */
+    int64_t time_left; /* ms of waiting for the server; our own queues do not count */
+    /* Is told of each reply: the bytes that count for it, and those that are kept. Unless it gives
+     * NULL, that is why the round ends with CHANNEL_OVER_LIMIT. */
+    const char *(*spend)(void *account, int64_t cost, int64_t kept);
+    void *account;
     /* Its owner holds another connection meanwhile, so it must not wait for ever for this one. */
     bool nested;
 };

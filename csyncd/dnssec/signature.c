@@ -250,6 +250,13 @@ static bool accept_signature(struct check *check, struct rrset *set, const struc
             return describe(check, set, &other, FLAW_LABELS);
         }
     }
+    struct validator *validator = check->validator;
+    int64_t from = full_time(check, valid->inception);
+    int64_t until = full_time(check, valid->expiration);
+    validator->valid_from = from > validator->valid_from ? from : validator->valid_from;
+    if (validator->valid_until == 0 || until < validator->valid_until) {
+        validator->valid_until = until;
+    }
     set->verified = true;
     set->expanded = valid->labels < signed_labels(set->owner);
     set->labels = valid->labels;

@@ -14,6 +14,9 @@ struct validator {
      * of a denial. It saves a signature, and is meant for the lone CSYNC query of a routine poll.
      */
     bool proof_only;
+    /* All signatures that were accepted are valid in between. */
+    int64_t valid_from;
+    int64_t valid_until; /* 0 before the first */
     unsigned signatures_tried;
     unsigned hashes_computed;
 };

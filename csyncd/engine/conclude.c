@@ -5,12 +5,17 @@
 
 #define MAX_DOUBLINGS 20
 
+static int64_t subject_time(const struct subject *subject)
+{
+    return subject->answered_at != 0 ? subject->answered_at : clock_wall_ms();
+}
+
 void conclusion_draft(struct conclusion *conclusion, const struct subject *subject,
                       const struct verdict *verdict)
 {
     json_decref(conclusion->result);
-    conclusion->result =
-        result_new(&subject->child.name, &subject->parent->config->zone, clock_wall_ms(), verdict);
+    conclusion->result = result_new(&subject->child.name, &subject->parent->config->zone,
+                                    subject_time(subject), verdict);
     if (!change_is_empty(&conclusion->decision.change)) {
         result_set_change(conclusion->result, &conclusion->decision.change);
     }
@@ -61,18 +66,37 @@ static bool is_unsettled(const struct db_child *child, bool has_csync)
 }
 
 /* Nearly all children never ask for anything, and that they did not is no news. */
-static bool is_news(const struct db_child *last, const struct db_child *now)
+static bool is_news(enum outcome outcome, enum reason reason, const struct digest *change,
+                    const struct db_child *now)
 {
-    if (last->outcome == OUTCOME_NONE) {
+    if (outcome == OUTCOME_NONE) {
         return now->outcome != OUTCOME_NO_CSYNC && now->reason != REASON_NO_DS;
     }
-    return now->outcome == OUTCOME_APPLIED || now->outcome != last->outcome ||
-           now->reason != last->reason || !digest_equal(&now->change, &last->change);
+    return now->outcome == OUTCOME_APPLIED || now->outcome != outcome || now->reason != reason ||
+           !digest_equal(&now->change, change);
+}
+
+/* Nor is it that such a child is unreachable for a while, which after an outage of our own all of
+ * them are. What follows is held against what came before. */
+static bool note_news(const struct subject *subject, struct db_child *now)
+{
+    const struct db_child *last = &subject->child;
+    enum outcome outcome = last->has_unlogged ? last->unlogged_outcome : last->outcome;
+    enum reason reason = last->has_unlogged ? last->unlogged_reason : last->reason;
+    bool news = is_news(outcome, reason, &last->change, now);
+    now->has_unlogged = news && now->reason == REASON_UNREACHABLE && !now->has_shown_csync &&
+                        STAILQ_EMPTY(&subject->requests);
+    now->unlogged_outcome = outcome;
+    now->unlogged_reason = reason;
+    return news && !now->has_unlogged;
 }
 
 static int64_t next_poll(const struct subject *subject, const struct db_child *child)
 {
     const struct scan_config *scan = subject->scan;
+    if (child->reason == REASON_NO_DS) {
+        return NEVER;
+    }
     int64_t now = store_now(subject->store);
     int64_t interval = subject->settings.interval > 0 ? subject->settings.interval : scan->interval;
     if (child->failures > 0 && child->failures <= MAX_DOUBLINGS &&
@@ -103,7 +127,9 @@ enum poll_event conclude(const struct subject *subject, struct conclusion *concl
     child.reason = result_reason(conclusion->result);
     child.change = change_is_empty(change) ? (struct digest){0} : change_digest(change);
     child.polls++;
-    child.polled_at = clock_wall_ms();
+    child.polled_at = subject_time(subject);
+    child.has_shown_csync |= conclusion->has_csync || !change_is_empty(change);
+    child.proofs = conclusion->proofs;
     child.unsettled = is_unsettled(&child, conclusion->has_csync);
     bool retry = child.outcome == OUTCOME_DEFERRED || child.outcome == OUTCOME_FAILED;
     child.failures = retry ? child.failures + 1 : 0;
@@ -113,11 +139,14 @@ enum poll_event conclude(const struct subject *subject, struct conclusion *concl
         child.next_poll = now + conclusion->poll_within;
     }
     child.unheard &= !conclusion->all_heard;
-    char *report = result_to_report(conclusion->result);
-    db_child_save(subject->store->db, &child, report, now);
-    free(report);
-
-    conclusion->is_news |= is_news(&subject->child, &child) || subject->revert != 0;
+    conclusion->is_news |= note_news(subject, &child) || subject->revert != 0;
+    conclusion->is_stored = subject->child.next_poll != NEVER || child.next_poll != NEVER ||
+                            !STAILQ_EMPTY(&subject->requests);
+    if (conclusion->is_stored) {
+        char *report = result_to_report(conclusion->result);
+        db_child_save(subject->store->db, &child, report, now);
+        free(report);
+    }
     if (conclusion->is_news) {
         conclude_audit_only(subject, conclusion, evidence);
     }

@@ -10,11 +10,13 @@
 struct conclusion {
     struct decision decision;
     json_t *result;
-    json_t *particulars; /* what the audit entry has beyond the result */
-    bool has_csync;      /* some server showed the record */
-    bool all_heard;      /* every server has been heard since the last edit */
-    int64_t poll_within; /* if not 0, the next poll is due in so many milliseconds at most */
-    bool is_news;        /* the result got an audit entry */
+    json_t *particulars;  /* what the audit entry has beyond the result */
+    bool has_csync;       /* some server showed the record */
+    struct proofs proofs; /* to remember; none unless the child asks for nothing */
+    bool all_heard;       /* every server has been heard since the last edit */
+    int64_t poll_within;  /* if not 0, the next poll is due in so many milliseconds at most */
+    bool is_stored;       /* as the child's result; that it still has no DS record is not */
+    bool is_news;         /* the result got an audit entry */
 };
 
 /* Replaces the result with one for this verdict and the decision's change. */

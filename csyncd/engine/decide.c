@@ -174,6 +174,20 @@ static void update_pending(const struct subject *subject, struct conclusion *con
     }
 }
 
+static struct proofs proofs_after(const struct subject *subject, const struct facts *facts,
+                                  const struct verdict *verdict)
+{
+    bool stay = verdict->outcome == OUTCOME_NO_CSYNC ||
+                (verdict->reason == REASON_UNREACHABLE && !has_csync(facts));
+    struct proofs proofs = stay ? subject->child.proofs : (struct proofs){0};
+    FOR_EACH (answer, &facts->polled) {
+        if (stay && answer->has_proof) {
+            proofs_add(&proofs, &answer->proof);
+        }
+    }
+    return proofs;
+}
+
 /* The other children of a dry run are judged as if this change had been made. */
 static enum poll_event pretend_change(const struct subject *subject, struct conclusion *conclusion,
                                       int64_t now)
@@ -206,6 +220,7 @@ enum poll_event decide_child(const struct subject *subject, struct facts *facts,
     conclusion_draft(conclusion, subject, &decision->verdict);
     result_set_facts(conclusion->result, facts);
     conclusion->has_csync = has_csync(facts);
+    conclusion->proofs = proofs_after(subject, facts, &decision->verdict);
     conclusion->all_heard = fetch->asked_all && edits_all_heard(&history->edits, &facts->polled);
     conclusion->poll_within = wait_for_silent(facts, &decision->verdict);
     if (silences + history->silences.count > 0) {

@@ -181,8 +181,9 @@ static bool store_upkeep(struct db *db, void *context)
     db_requests_expire(db, now);
     db_children_limit_wait(db, now, config->scan.interval);
     engine->next_upkeep = clock_steady_ms() + UPKEEP_EVERY_MS;
-    if (config->audit_keep > 0 && audit_prune(db, (now - config->audit_keep) / MS_PER_SECOND,
-                                              INT64_MAX, "audit.keep") == PRUNE_BATCH) {
+    if (config->audit_keep > 0 && !engine->options.dry_run &&
+        audit_prune(db, (now - config->audit_keep) / MS_PER_SECOND, INT64_MAX, "audit.keep") ==
+            PRUNE_BATCH) {
         engine->next_upkeep = 0;
     }
     return true;
@@ -305,12 +306,14 @@ static int take_turn(struct engine *engine, int64_t now)
     store_end_reading(store);
 
     struct polls_count count = polls_count(engine->schedule.polls);
-    engine->tools.stats->polls_in_flight = count.routine + count.urgent;
+    engine->tools.stats->polls_in_flight = count.routine + count.urgent - count.repeats;
     if (clock_steady_ms() < store->paused_until) {
         return IDLE_WAIT_MS;
     }
     bool sweeping = engine->options.mode == ENGINE_SWEEP && may_poll(engine);
-    return busy || count.batch_due ? 0 : count.all > 0 || sweeping ? BUSY_WAIT_MS : IDLE_WAIT_MS;
+    return busy || count.batch_due                 ? 0
+           : count.all > count.repeats || sweeping ? BUSY_WAIT_MS
+                                                   : IDLE_WAIT_MS;
 }
 
 bool engine_run(struct engine *engine)

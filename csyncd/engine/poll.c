@@ -14,7 +14,9 @@ struct poll {
     enum poll_state state;
     enum poll_event stored; /* how its step in the write transaction ended */
     int64_t started;        /* on the steady clock; 0 until it begins */
+    int64_t ended;          /* likewise, if it had to wait for that */
     bool urgent;
+    bool has_right_of_way;
     struct conflicts conflicts;
     bool row_is_fresh; /* the schedule has just read it */
     struct lane *lane;
@@ -124,6 +126,7 @@ static void forget_work(struct poll *poll)
 {
     facts_free(&poll->facts);
     fetch_free(&poll->fetch);
+    poll->ended = 0;
     neighbours_free(&poll->traced);
     records_free(&poll->call.shown);
     /* A parent that was only looked up has no backend. */
@@ -205,7 +208,8 @@ static void on_fetched(void *context)
     struct poll *poll = context;
     lanes_leave(poll->tools->lanes, poll->lane);
     poll->lane = NULL;
-    advance(poll, is_stopping(poll) ? POLL_STOPPED : poll->fetch.parked ? POLL_DONE : POLL_READY);
+    enum poll_event event = poll->fetch.starved ? POLL_STARVED : POLL_READY;
+    advance(poll, is_stopping(poll) ? POLL_STOPPED : poll->fetch.parked ? POLL_DONE : event);
 }
 
 static void start_fetch(struct poll *poll)
@@ -221,8 +225,10 @@ static void start_fetch(struct poll *poll)
         .may_ask = may_wait ? enter_lane : NULL,
         .context = poll,
         .urgent = poll->urgent,
+        .has_right_of_way = poll->has_right_of_way,
         .routine = may_wait && !child->unsettled,
         .asks_all = child->unheard,
+        .proofs = child->proofs,
         /* It moves on with each poll, from a start that differs from child to child. */
         .turn = spread(child->name.wire, child->name.size) % UINT32_MAX + (uint64_t)child->polls,
         .hidden_primary = {subject->settings.hidden_address, subject->settings.hidden_port},
@@ -302,6 +308,15 @@ static void call_backend(struct poll *poll, enum call_kind kind)
     writer_call(poll->subject.parent->writer, &poll->call);
 }
 
+/* Whether a routine poll is about to store the result that the child has already. */
+static bool is_repeat(const struct poll *poll)
+{
+    const struct facts *facts = &poll->facts;
+    return poll->state == STATE_DECIDING && facts->routine && !poll->fetch.asks_all &&
+           poll->subject.child.outcome ==
+               (policy_first_answer(facts)->has_csync ? OUTCOME_IN_SYNC : OUTCOME_NO_CSYNC);
+}
+
 /* Starts the work of the poll's state. Unless that ends at once, the poll may be gone on return. */
 static enum poll_event enter(struct poll *poll)
 {
@@ -340,7 +355,9 @@ static enum poll_event enter(struct poll *poll)
         call_backend(poll, CALL_RECOVER);
         break;
     default:
-        poll->tools->rests(poll->owner, poll->state);
+        poll->subject.answered_at = is_repeat(poll) ? clock_wall_ms() : 0;
+        poll->ended = poll->subject.answered_at != 0 ? clock_steady_ms() : poll->ended;
+        poll->tools->rests(poll->owner, poll->state, poll->subject.answered_at != 0);
     }
     return POLL_WAITS;
 }
@@ -381,6 +398,9 @@ static void advance(struct poll *poll, enum poll_event event)
         if (event == POLL_AGAIN) {
             poll->lag.confirmed = poll->lag.doubted = false;
         }
+        if (event == POLL_STARVED) {
+            forget_work(poll);
+        }
         poll->state = state_after(poll->state, event);
     }
 }
@@ -401,7 +421,9 @@ void poll_begin(struct poll *poll)
 enum outcome poll_store(struct poll *poll)
 {
     poll->stored = store_step(poll);
-    return poll->stored == POLL_DONE ? result_outcome(poll->conclusion.result) : OUTCOME_NONE;
+    return poll->stored == POLL_DONE && poll->conclusion.is_stored
+               ? result_outcome(poll->conclusion.result)
+               : OUTCOME_NONE;
 }
 
 void poll_resume(struct poll *poll)
@@ -410,6 +432,12 @@ void poll_resume(struct poll *poll)
         poll->subject.parent->halting = false;
     }
     advance(poll, poll->stored);
+}
+
+void poll_feed(struct poll *poll, bool right_of_way)
+{
+    poll->has_right_of_way = right_of_way;
+    advance(poll, POLL_AGAIN);
 }
 
 void poll_stop(struct poll *poll)
@@ -424,7 +452,8 @@ void poll_finish(struct poll *poll, struct poll_requests *unserved)
     json_t *result = poll->conclusion.result;
     if (result != NULL) {
         tools->stats->results[result_outcome(result)][result_reason(result)]++;
-        histogram_add(&tools->stats->poll_duration, clock_steady_ms() - poll->started);
+        histogram_add(&tools->stats->poll_duration,
+                      (poll->ended != 0 ? poll->ended : clock_steady_ms()) - poll->started);
     }
     if (result != NULL && tools->options->on_result != NULL) {
         tools->options->on_result(

@@ -18,8 +18,9 @@ struct poll_tools {
     struct parents *parents;
     struct lanes *lanes;
     struct engine_stats *stats;
-    /* Tells a poll's owner that it is queued, has a step to store, or has ended. */
-    void (*rests)(void *owner, enum poll_state state);
+    /* Tells a poll's owner that it is queued or starved, has a step to store, or has ended. A step
+     * that `repeats` the last result may wait, and losing it costs one more poll. */
+    void (*rests)(void *owner, enum poll_state state, bool repeats);
 };
 
 /* NULL for a parent that is no longer configured, or whose children cannot be polled. */
@@ -39,6 +40,9 @@ enum outcome poll_store(struct poll *poll);
 /* Goes on after that transaction, or gives the poll up for good. */
 void poll_resume(struct poll *poll);
 void poll_stop(struct poll *poll);
+
+/* Has a starved poll start again. */
+void poll_feed(struct poll *poll, bool right_of_way);
 
 /* Reports and frees a poll that has ended. Requests that it has not served join `unserved`. */
 void poll_finish(struct poll *poll, struct poll_requests *unserved);

@@ -6,6 +6,10 @@
 #define BATCH_SIZE 512
 #define BATCH_WAIT_MS 20
 
+/* The daemon's routine polls come one by one, and each commit writes whole pages. */
+#define LONGEST_REPEAT_WAIT_MS 10000
+#define REPEAT_WAITS_PER_INTERVAL 1000
+
 struct slot {
     struct map_key key;
     TAILQ_ENTRY(slot) node;
@@ -14,6 +18,7 @@ struct slot {
     struct poll *poll;
     bool privileged;
     bool queued;
+    bool repeats;     /* it is in the batch, to store the result that it has already */
     int64_t *counter; /* of urgent or of routine polls; NULL until it begins */
 };
 
@@ -26,8 +31,11 @@ struct polls {
     int64_t urgent;
     int64_t routine;
     struct slots queued[2]; /* the privileged are second */
+    struct slots starved;
+    struct slot *right_of_way;
     struct slots batch;
     size_t batch_count;
+    size_t repeats;
     int64_t store_by;
     struct poll_requests unserved;
 };
@@ -38,6 +46,9 @@ static void end_poll(struct polls *polls, struct slot *slot)
     if (slot->counter != NULL) {
         *slot->counter -= 1;
     }
+    if (polls->right_of_way == slot) {
+        polls->right_of_way = NULL;
+    }
     map_remove(&polls->all, &slot->key);
     poll_finish(slot->poll, &later);
     free(slot);
@@ -47,17 +58,31 @@ static void end_poll(struct polls *polls, struct slot *slot)
     }
 }
 
-static void on_rest(void *owner, enum poll_state state)
+static int64_t patience(const struct polls *polls, const struct slot *slot)
+{
+    int64_t wait = polls->tools.config->scan.interval / REPEAT_WAITS_PER_INTERVAL;
+    if (slot->repeats && wait > BATCH_WAIT_MS) {
+        return wait < LONGEST_REPEAT_WAIT_MS ? wait : LONGEST_REPEAT_WAIT_MS;
+    }
+    return slot->counter == &polls->urgent ? 0 : BATCH_WAIT_MS;
+}
+
+static void on_rest(void *owner, enum poll_state state, bool repeats)
 {
     struct slot *slot = owner;
     struct polls *polls = slot->polls;
     if (state == STATE_ENDED) {
         end_poll(polls, slot);
+    } else if (state == STATE_STARVED) {
+        TAILQ_INSERT_TAIL(&polls->starved, slot, node);
     } else if (state == STATE_QUEUED) {
         slot->queued = true;
         TAILQ_INSERT_TAIL(&polls->queued[slot->privileged], slot, node);
     } else {
-        int64_t latest = slot->counter == &polls->urgent ? 0 : clock_steady_ms() + BATCH_WAIT_MS;
+        slot->repeats = repeats;
+        polls->repeats += repeats;
+        int64_t wait = patience(polls, slot);
+        int64_t latest = wait > 0 ? clock_steady_ms() + wait : 0;
         if (polls->batch_count++ == 0 || latest < polls->store_by) {
             polls->store_by = latest;
         }
@@ -76,6 +101,7 @@ struct polls *polls_new(struct poll_tools tools)
     TAILQ_INIT(&polls->lanes.with_room);
     TAILQ_INIT(&polls->queued[0]);
     TAILQ_INIT(&polls->queued[1]);
+    TAILQ_INIT(&polls->starved);
     TAILQ_INIT(&polls->batch);
     STAILQ_INIT(&polls->unserved);
     return polls;
@@ -124,13 +150,14 @@ void polls_request(struct polls *polls, struct poll_request *request)
     struct slot *slot = map_find(&polls->all, child->wire, child->size);
     if (slot == NULL) {
         slot = add_slot(polls, &(struct db_child){.name = *child}, NULL);
-        on_rest(slot, STATE_QUEUED);
+        on_rest(slot, STATE_QUEUED, false);
     }
     if (request->wish.privileged && slot->queued && !slot->privileged) {
         TAILQ_REMOVE(&polls->queued[0], slot, node);
         slot->privileged = true;
-        on_rest(slot, STATE_QUEUED);
+        on_rest(slot, STATE_QUEUED, false);
     }
+    polls->store_by = slot->repeats ? 0 : polls->store_by;
     poll_add_request(slot->poll, request);
 }
 
@@ -179,7 +206,9 @@ static struct slot *dequeue(struct polls *polls, int64_t room)
 
 int64_t polls_begin_queued(struct polls *polls, int64_t limit)
 {
-    int64_t room = polls->tools.config->scan.max_in_flight / 4;
+    int64_t room = poll_memory_has_room(&polls->tools.network->memory, false)
+                       ? polls->tools.config->scan.max_in_flight / 4
+                       : 0;
     int64_t begun = 0;
     for (struct slot *slot;
          begun < limit && clock_steady_ms() >= polls->tools.store->paused_until &&
@@ -212,6 +241,22 @@ static bool store_batch(struct db *db, void *context)
     return true;
 }
 
+/* One a turn, so that they do not all come back at once. */
+static void feed_starved(struct polls *polls, bool stopping)
+{
+    for (struct slot *slot; stopping && (slot = TAILQ_FIRST(&polls->starved)) != NULL;) {
+        TAILQ_REMOVE(&polls->starved, slot, node);
+        poll_stop(slot->poll);
+    }
+    struct slot *slot = TAILQ_FIRST(&polls->starved);
+    if (slot != NULL && (polls->right_of_way == NULL ||
+                         poll_memory_has_room(&polls->tools.network->memory, true))) {
+        TAILQ_REMOVE(&polls->starved, slot, node);
+        polls->right_of_way = polls->right_of_way != NULL ? polls->right_of_way : slot;
+        poll_feed(slot->poll, polls->right_of_way == slot);
+    }
+}
+
 void polls_tick(struct polls *polls, int64_t now)
 {
     struct store *store = polls->tools.store;
@@ -219,22 +264,32 @@ void polls_tick(struct polls *polls, int64_t now)
     for (struct slot *slot; stopping && (slot = dequeue(polls, INT64_MAX)) != NULL;) {
         poll_stop(slot->poll);
     }
+    feed_starved(polls, stopping);
     size_t count = polls->batch_count;
-    bool due = now >= polls->store_by || count >= BATCH_SIZE || count == polls->all.count;
+    bool may_gather = store->persists && polls->repeats == count &&
+                      (int64_t)count < polls->tools.config->scan.max_in_flight / 2;
+    bool due =
+        now >= polls->store_by || count >= BATCH_SIZE || (count == polls->all.count && !may_gather);
     bool stored = count > 0 && (due || stopping) && now >= store->paused_until &&
-                  store_write(store, DB_WRITE, store_batch, &polls->batch);
+                  store_write(store, polls->repeats == count ? DB_WRITE_LAZILY : DB_WRITE,
+                              store_batch, &polls->batch);
     /* What a stopping engine cannot store is dropped. The journal keeps what matters of it. */
     for (size_t i = 0; (stored || stopping) && i < count && i < BATCH_SIZE; i++) {
         struct slot *slot = TAILQ_FIRST(&polls->batch);
         TAILQ_REMOVE(&polls->batch, slot, node);
         polls->batch_count--;
+        polls->repeats -= slot->repeats;
+        slot->repeats = false;
         (stored ? poll_resume : poll_stop)(slot->poll);
     }
 }
 
 struct polls_count polls_count(const struct polls *polls)
 {
-    return (struct polls_count){(int64_t)polls->all.count, polls->urgent, polls->routine,
+    return (struct polls_count){(int64_t)polls->all.count,
+                                polls->urgent,
+                                polls->routine,
+                                (int64_t)polls->repeats,
                                 (int64_t)polls->lanes.all.count,
                                 polls->batch_count > 0 && clock_steady_ms() >= polls->store_by};
 }

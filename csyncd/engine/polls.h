@@ -10,6 +10,7 @@ struct polls_count {
     int64_t all;
     int64_t urgent; /* that have begun */
     int64_t routine;
+    int64_t repeats; /* of those, so many are done but for storing */
     int64_t lanes;
     bool batch_due;
 };

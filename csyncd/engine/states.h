@@ -5,6 +5,7 @@
 
 enum poll_state {
     STATE_QUEUED,     /* waits for room */
+    STATE_STARVED,    /* waits for memory */
     STATE_REFRESHING, /* waits for the inventory */
     STATE_LOADING,    /* reads the delegation and the journal */
     STATE_READING,    /* asks the backend what the parent has */
@@ -34,6 +35,7 @@ enum poll_event {
     POLL_GONE,  /* the name is no child of a parent that can be read */
     POLL_SKIPS, /* the child is not to be asked */
     POLL_REVERTS,
+    POLL_STARVED,
     POLL_UNTRIED,
     POLL_UNTRACED,
     POLL_UNPROBED,

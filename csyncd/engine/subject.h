@@ -42,5 +42,6 @@ struct subject {
     struct db_child_settings settings;
     struct poll_requests requests; /* none in a routine poll */
     const char *trigger;
-    int64_t revert; /* the audit entry to undo, or 0 */
+    int64_t answered_at; /* of a result that waits to be stored; else 0 */
+    int64_t revert;      /* the audit entry to undo, or 0 */
 };

@@ -2,7 +2,9 @@
 
 #include "csyncd/inventory/edits.h"
 #include "db/children.h"
+#include "db/difference.h"
 #include "db/inventory.h"
+#include "policy/decide.h"
 
 #define CHILDREN_PER_WALK 5000
 
@@ -20,10 +22,7 @@ struct places {
 static struct step read_step(const struct buffer *difference, size_t *at)
 {
     struct step step;
-    step.add = difference->data[(*at)++];
-    if (!record_unpack(&step.record, difference->data, difference->size, at)) {
-        abort(); /* difference_add wrote it a moment ago */
-    }
+    step.add = difference_read(difference, at, &step.record);
     return step;
 }
 
@@ -86,6 +85,12 @@ static bool speaks_for(const struct application *application, const struct name 
                                                child.parent == application->parent->id);
 }
 
+static enum reason admission(const struct delegation *delegation)
+{
+    struct verdict verdict;
+    return policy_admits(delegation, &verdict) ? REASON_NONE : verdict.reason;
+}
+
 static int64_t apply_to_child(const struct application *application, const struct name *child,
                               const struct buffer *difference, const struct places *places)
 {
@@ -99,6 +104,9 @@ static int64_t apply_to_child(const struct application *application, const struc
     }
     bool stays = db_inventory_delegation(db, application->parent, child, &after);
     if (stays && speaks_for(application, child)) {
+        if (admission(&before) != admission(&after)) {
+            db_child_wake(db, child, application->now);
+        }
         edits_notice_in_source(db, child, &before.records, &after.records, application->now);
     }
     delegation_free(&before);

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "csyncd/inventory/apply.h"
+#include "csyncd/inventory/sieve.h"
 #include "csyncd/util/clock.h"
 #include "db/difference.h"
 #include "db/inventory.h"
@@ -37,7 +38,10 @@ struct loading {
     bool has_generation;
     bool too_large;
     struct buffer packed; /* a difference */
-    struct name merged;   /* up to here, a whole load has been merged into the inventory */
+    struct comparison comparison;
+    struct sieve *sieve; /* only what it holds is stored */
+    char sifted[MAX_SOURCE_VERSION];
+    bool sifting; /* the records only go into the sieve */
     struct inventory_walk walk;
     bool more;
     int64_t had;
@@ -134,14 +138,23 @@ static bool on_begin(struct source_sink *sink, bool whole)
     loading->whole = whole;
     loading->refresher->records_read = 0;
     buffer_clear(&loading->packed);
+    if (loading->sifting) {
+        free(loading->sieve);
+        loading->sieve = sieve_new();
+        return true;
+    }
     loading->has_generation |= whole;
     return !whole || store(loading, store_new_generation);
 }
 
 static bool take_record(struct loading *loading, bool add, const struct record *record)
 {
-    difference_add(&loading->packed, add, record);
     loading->refresher->records_read++;
+    if (loading->sifting) {
+        sieve_add(loading->sieve, record, true);
+    } else if (loading->sieve == NULL || sieve_holds(loading->sieve, &record->owner)) {
+        difference_add(&loading->packed, add, record);
+    }
     if (!loading->whole) {
         loading->too_large = loading->packed.size > MAX_DIFFERENCE_BYTES;
         return !loading->too_large;
@@ -211,10 +224,30 @@ static bool store_count(struct db *db, void *context)
 {
     struct loading *loading = context;
     db_inventory_count(db, &loading->target, &loading->walk, 4 * CHILDREN_PER_STEP);
-    if (loading->walk.done) {
-        may_have(loading, loading->walk.children);
+    return true;
+}
+
+static bool store_sifting(struct db *db, void *context)
+{
+    struct loading *loading = context;
+    buffer_clear(&loading->packed);
+    db_difference_next(db, &loading->comparison, RECORDS_PER_STEP, &loading->packed);
+    for (size_t at = 0; at < loading->packed.size;) {
+        struct record record;
+        difference_read(&loading->packed, &at, &record);
+        sieve_add(loading->sieve, &record, false);
     }
-    return false; /* nothing was written */
+    return true;
+}
+
+static bool store_loss_check(struct db *db, void *context)
+{
+    struct loading *loading = context;
+    db_difference_next(db, &loading->comparison, RECORDS_PER_STEP, NULL);
+    if (loading->comparison.done) {
+        may_have(loading, loading->comparison.children);
+    }
+    return true;
 }
 
 static bool store_first_generation(struct db *db, void *context)
@@ -231,14 +264,13 @@ static bool store_merge(struct db *db, void *context)
 {
     struct loading *loading = context;
     buffer_clear(&loading->packed);
-    loading->more = db_difference_next(db, &loading->saved, &loading->target, &loading->merged,
-                                       RECORDS_PER_STEP, &loading->packed);
+    db_difference_next(db, &loading->comparison, RECORDS_PER_STEP, &loading->packed);
     if (loading->packed.size > 0) {
         loading->saved.children += apply(db, loading);
         loading->saved.version[0] = '\0';
         db_parent_save(db, &loading->saved);
     }
-    return loading->more || store_version(db, loading);
+    return !loading->comparison.done || store_version(db, loading);
 }
 
 static bool store_failure(struct db *db, void *context)
@@ -285,21 +317,33 @@ static bool walk(struct loading *loading, const struct name *top, store_work *st
     return true;
 }
 
+static bool compare(struct loading *loading, int64_t generation, store_work *step)
+{
+    bool sifted = generation != 0 && loading->sieve != NULL;
+    loading->comparison =
+        (struct comparison){&loading->saved, generation, sifted ? sieve_holds : NULL,
+                            loading->sieve, .from = loading->target.zone};
+    while (!loading->comparison.done) {
+        if (!store(loading, step)) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static bool finish_whole(struct loading *loading)
 {
     const struct name *zone = &loading->target.zone;
-    bool stored = store(loading, store_batch) && walk(loading, zone, store_count);
-    if (!stored || loading->held != NOT_HELD) {
-        return stored;
+    int64_t generation = loading->target.generation;
+    if (!store(loading, store_batch)) {
+        return false;
     }
     if (loading->saved.generation == 0) {
-        return store(loading, store_first_generation) && walk(loading, zone, store_reconcile);
+        return walk(loading, zone, store_count) && store(loading, store_first_generation) &&
+               walk(loading, zone, store_reconcile);
     }
-    loading->merged = *zone;
-    do {
-        stored = store(loading, store_merge);
-    } while (stored && loading->more);
-    return stored;
+    return compare(loading, generation, store_loss_check) &&
+           (loading->held != NOT_HELD || compare(loading, generation, store_merge));
 }
 
 /* Which of two nested parents a name belongs to depends on the configuration, which may be new. */
@@ -326,6 +370,18 @@ static bool needs_whole(const struct refresher *refresher)
             (state->children < SMALL_PARENT || age > THOROUGH_WHOLE_EVERY_MS));
 }
 
+static bool read_source(struct loading *loading, bool whole);
+
+/* The second reading stores only what the sieve holds. */
+static bool finish_sifting(struct loading *loading)
+{
+    loading->sifting = false;
+    memcpy(loading->sifted, loading->version, sizeof(loading->sifted));
+    return compare(loading, 0, store_sifting) &&
+           (sieve_is_empty(loading->sieve) ? store(loading, store_version)
+                                           : read_source(loading, true));
+}
+
 static bool read_source(struct loading *loading, bool whole)
 {
     struct source *source = loading->refresher->source;
@@ -337,6 +393,15 @@ static bool read_source(struct loading *loading, bool whole)
     }
     if (end == REFRESH_UNCHANGED) {
         return store(loading, store_version);
+    }
+    if (loading->sifting) {
+        return finish_sifting(loading);
+    }
+    if (loading->sieve != NULL && strcmp(loading->version, loading->sifted) != 0) {
+        /* The file has changed between the two readings. */
+        free(loading->sieve);
+        loading->sieve = NULL;
+        return read_source(loading, true);
     }
     return loading->whole ? finish_whole(loading) : store(loading, store_difference);
 }
@@ -353,6 +418,9 @@ void refresh_run(struct refresher *refresher)
                               .refresher = refresher,
                               .error = &refresher->error,
                               .target = *state,
+                              /* Reading a file twice costs less than storing all of it. */
+                              .sifting = refresher->config->source == SOURCE_FILE &&
+                                         state->generation != 0,
                               .held = NOT_HELD};
     if (refresher->thorough) {
         cancel_wait(&refresher->store->stop, -1, 0, clock_steady_ms() + THOROUGH_PAUSE_MS);
@@ -375,4 +443,5 @@ void refresh_run(struct refresher *refresher)
     while (loading.more && store(&loading, store_discard)) {
     }
     buffer_free(&loading.packed);
+    free(loading.sieve);
 }

@@ -43,3 +43,9 @@ static inline void write_u16(uint8_t *bytes, uint16_t value)
     bytes[0] = (uint8_t)(value >> 8);
     bytes[1] = (uint8_t)value;
 }
+
+static inline void write_u32(uint8_t *bytes, uint32_t value)
+{
+    write_u16(bytes, (uint16_t)(value >> 16));
+    write_u16(bytes + 2, (uint16_t)value);
+}

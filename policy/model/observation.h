@@ -3,6 +3,7 @@
 
 #include "policy/model/advice.h"
 #include "policy/model/csync.h"
+#include "policy/model/proof.h"
 
 struct observation {
     struct name server;
@@ -19,6 +20,8 @@ struct observation {
 
     bool has_serial;
     uint32_t soa_serial;
+    bool has_proof; /* a routine exchange has just proved that there is no CSYNC record */
+    struct proof proof;
     bool soa_only; /* its request is not known */
     bool has_csync;
     struct csync csync;

@@ -1,0 +1,40 @@
+#include "csyncd/child/budget.h"
+
+#include "csyncd/util/clock.h"
+
+/* Large polls may fill half of the limit. The rest is for small ones and the right of way. */
+static int64_t large_share(const struct poll_memory *memory)
+{
+    return memory->limit / 2;
+}
+
+bool poll_memory_has_room(const struct poll_memory *memory, bool large)
+{
+    return memory->used < (large ? large_share(memory) / 2 : memory->limit / 4 * 3);
+}
+
+void budget_start(struct budget *budget)
+{
+    budget->started = clock_steady_ms();
+    budget->bytes_left = MAX_CHILD_BYTES;
+    budget->exchanges_left = MAX_CHILD_EXCHANGES;
+    budget->signatures_left = MAX_CHILD_SIGNATURES;
+}
+
+bool budget_take_memory(struct budget *budget, int64_t bytes)
+{
+    int64_t held = budget->memory_held += bytes;
+    int64_t used = budget->memory->used += bytes;
+    if (held > SMALL_POLL_MEMORY && used > large_share(budget->memory) &&
+        !budget->has_right_of_way) {
+        budget->starved = true;
+    }
+    return !budget->starved;
+}
+
+void budget_release(struct budget *budget)
+{
+    if (budget->memory != NULL) {
+        budget->memory->used -= atomic_exchange(&budget->memory_held, 0);
+    }
+}
