@@ -31,6 +31,12 @@ enum backend_kind {
     BACKEND_EPP,
 };
 
+enum epp_hosts {
+    EPP_HOSTS_BY_GREETING,
+    EPP_HOSTS_OBJECTS,
+    EPP_HOSTS_ATTRIBUTES,
+};
+
 struct prefixes {
     struct prefix *items;
     size_t count;
@@ -44,6 +50,13 @@ struct strings {
 struct api_config {
     char *url;
     char *key; /* the contents of api-key-file */
+};
+
+struct epp_account_config {
+    char *registrar; /* NULL for the default account */
+    char *user;
+    char *password;        /* the contents of its file */
+    struct tls_config tls; /* its own client certificate, if it has one */
 };
 
 struct parent_config {
@@ -61,8 +74,11 @@ struct parent_config {
     struct tls_config tls;
     char *epp_host; /* from epp-server, "host" or "host:port" */
     uint16_t epp_port;
-    char *epp_user;
-    char *epp_password;            /* the contents of epp-password-file */
+    struct epp_account_config epp_default; /* there is none if its user is NULL */
+    LIST_OF(struct epp_account_config) epp_accounts;
+    enum epp_hosts epp_hosts;
+    int64_t epp_max_sessions;
+    int64_t epp_max_commands;      /* a minute; 0 for no limit */
     struct policy_settings policy; /* the policy section, and what it needs of the scan section */
 };
 

@@ -159,6 +159,38 @@ static bool check_policy(const struct scope *scope, void *filled)
 
 static const struct section_type POLICY_SECTION = {POLICY, .check = check_policy};
 
+static bool check_tls(const struct scope *scope, struct tls_config *tls)
+{
+    if (scope_has(scope, "client-key-file") && !scope_has(scope, "client-cert-file")) {
+        return scope_fail(scope, "client-key-file", "client-key-file needs client-cert-file");
+    }
+    /* One file may hold both the certificate and its key. */
+    if (tls->client_cert_file != NULL && tls->client_key_file == NULL) {
+        tls->client_key_file = mem_string(tls->client_cert_file);
+    }
+    if (scope_reads_secrets(scope) && tls->client_key_file != NULL) {
+        textfile_warn_if_public(tls->client_key_file);
+    }
+    return true;
+}
+
+static const struct setting EPP_ACCOUNT[] = {
+    {"user", KIND_STRING, IN(epp_account_config, user)},
+    {"password-file", KIND_SECRET, IN(epp_account_config, password), .required = true},
+    {"client-cert-file", KIND_FILE, IN(epp_account_config, tls.client_cert_file)},
+    {"client-key-file", KIND_FILE, IN(epp_account_config, tls.client_key_file)},
+    {0},
+};
+
+static bool check_epp_account(const struct scope *scope, void *filled)
+{
+    struct epp_account_config *account = filled;
+    if (account->user == NULL) {
+        account->user = mem_string(account->registrar);
+    }
+    return check_tls(scope, &account->tls);
+}
+
 static const struct setting PARENT[] = {
     {"source", KIND_CHOICE, IN(parent_config, source), "transfer", .choices = SOURCES},
     {"backend", KIND_CHOICE, IN(parent_config, backend), "update", .choices = BACKENDS},
@@ -176,8 +208,16 @@ static const struct setting PARENT[] = {
     {"client-cert-file", KIND_FILE, IN(parent_config, tls.client_cert_file)},
     {"client-key-file", KIND_FILE, IN(parent_config, tls.client_key_file)},
     {"epp-server", KIND_STRING, IN(parent_config, epp_host)},
-    {"epp-user", KIND_STRING, IN(parent_config, epp_user)},
-    {"epp-password-file", KIND_SECRET, IN(parent_config, epp_password)},
+    {"epp-user", KIND_STRING, IN(parent_config, epp_default.user)},
+    {"epp-password-file", KIND_SECRET, IN(parent_config, epp_default.password)},
+    {"epp-hosts", KIND_CHOICE, IN(parent_config, epp_hosts), "greeting",
+     CHOICES("greeting", "objects", "attributes")},
+    {"epp-max-sessions", KIND_INTEGER, IN(parent_config, epp_max_sessions), "4", RANGE(1, 256)},
+    {"epp-max-commands-per-minute", KIND_INTEGER, IN(parent_config, epp_max_commands), "0",
+     RANGE(0, 60000)},
+    {"epp-account", KIND_SECTIONS, IN(parent_config, epp_accounts),
+     SECTION(EPP_ACCOUNT, check_epp_account, sizeof(struct epp_account_config),
+             {.kind = KIND_STRING, IN(epp_account_config, registrar)})},
     {"policy", KIND_SECTION, IN(parent_config, policy), .section = &POLICY_SECTION},
     {0},
 };
@@ -206,20 +246,29 @@ static bool check_source(const struct scope *scope, const struct parent_config *
             need(scope, "source", kind, own_url ? "source-api-key-file" : "api-key-file"));
 }
 
+/* Beside registrars' accounts the default one is optional, but not a half of it. */
+static bool check_epp_default(const struct scope *scope, const struct parent_config *parent)
+{
+    return (parent->epp_accounts.count > 0 && !scope_has(scope, "epp-user") &&
+            !scope_has(scope, "epp-password-file")) ||
+           (need(scope, "backend", "epp", "epp-user") &&
+            need(scope, "backend", "epp", "epp-password-file"));
+}
+
 static bool check_backend(const struct scope *scope, const struct parent_config *parent)
 {
-    static const char *const NEEDS[][4] = {
+    static const char *const NEEDS[][3] = {
         [BACKEND_UPDATE] = {"primary", "tsig-key-file"},
         [BACKEND_POWERDNS] = {"url", "api-key-file"},
         [BACKEND_REST] = {"url"},
-        [BACKEND_EPP] = {"epp-server", "epp-user", "epp-password-file"},
+        [BACKEND_EPP] = {"epp-server"},
     };
     for (const char *const *name = NEEDS[parent->backend]; *name != NULL; name++) {
         if (!need(scope, "backend", BACKENDS[parent->backend], *name)) {
             return false;
         }
     }
-    return true;
+    return parent->backend != BACKEND_EPP || check_epp_default(scope, parent);
 }
 
 /* Leaves the host alone in epp_host, an IPv6 address without its brackets. */
@@ -270,21 +319,6 @@ static void warn_of_unused(const struct scope *scope, const struct parent_config
                               "neither source nor backend is \"rest\" or \"powerdns\"");
         }
     }
-}
-
-static bool check_tls(const struct scope *scope, struct tls_config *tls)
-{
-    if (scope_has(scope, "client-key-file") && !scope_has(scope, "client-cert-file")) {
-        return scope_fail(scope, "client-key-file", "client-key-file needs client-cert-file");
-    }
-    /* One file may hold both the certificate and its key. */
-    if (tls->client_cert_file != NULL && tls->client_key_file == NULL) {
-        tls->client_key_file = mem_string(tls->client_cert_file);
-    }
-    if (scope_reads_secrets(scope) && tls->client_key_file != NULL) {
-        textfile_warn_if_public(tls->client_key_file);
-    }
-    return true;
 }
 
 static bool check_parent(const struct scope *scope, void *filled)

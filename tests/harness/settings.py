@@ -11,6 +11,7 @@ def declared_settings():
     row = r'\{"([\w-]+)", KIND_(?!SECTION)\w+,\s+IN\([^)]*\)(?:,\s+"([^"]*)")?'
     sections = {table.lower(): {name: preset or None for name, preset in re.findall(row, rows)}
                 for table, rows in tables}
+    sections["epp"] = sections.pop("epp_account")  # A heading goes by its first word.
     general = sections["General"] = sections.pop("top_level")
     for section in "log", "audit":
         general |= {f"{section} {{ {name} }}": preset

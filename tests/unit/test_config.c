@@ -105,7 +105,8 @@ static void registry_settings_are_read(void **state)
         "parent c { source = file zone-file = z backend = epp epp-server = epp.test:7000\n"
         "  epp-user = u epp-password-file = token client-cert-file = k }\n"
         "parent d { source = file zone-file = z backend = epp epp-server = [::1]\n"
-        "  epp-user = u epp-password-file = token }" NO_ANCHOR);
+        "  epp-account A { password-file = token client-cert-file = k } epp-hosts = attributes\n"
+        "  epp-account B { user = b-1 password-file = token } }" NO_ANCHOR);
     const struct parent_config *parents = config->parents.items;
     assert_string_equal(parents[0].source_api.url, "http://[::1]:80/x");
     assert_string_equal(parents[0].source_api.key, "s3cret");
@@ -115,6 +116,13 @@ static void registry_settings_are_read(void **state)
     assert_string_equal(parents[2].tls.client_key_file, parents[2].tls.client_cert_file);
     assert_string_equal(parents[3].epp_host, "::1");
     assert_int_equal(parents[3].epp_port, 700);
+    assert_int_equal(parents[3].epp_hosts, EPP_HOSTS_ATTRIBUTES);
+    assert_null(parents[3].epp_default.user);
+    const struct epp_account_config *accounts = parents[3].epp_accounts.items;
+    assert_string_equal(accounts[0].user, "A");
+    assert_string_equal(accounts[0].tls.client_key_file, accounts[0].tls.client_cert_file);
+    assert_string_equal(accounts[1].user, "b-1");
+    assert_string_equal(accounts[1].password, "s3cret");
     config_free(config);
 }
 
@@ -202,6 +210,11 @@ static const struct {
     {PARENT("source = powerdns source-url = https://a api-key-file = token"), 1,
      "needs source-api-key-file"},
     {PARENT("backend = epp epp-server = a"), 1, "needs epp-user"},
+    {PARENT("backend = epp epp-server = a epp-user = u epp-account a { password-file = token }"), 1,
+     "needs epp-password-file"},
+    {PARENT("\nepp-account a { user = u }"), 2, "password-file must be set"},
+    {PARENT("epp-account a { password-file = token }\nepp-account A { password-file = token }"), 2,
+     "configured twice"},
     {PARENT("\nepp-server = a:0"), 2, "expected a host"},
     {PARENT("\nclient-key-file = k"), 2, "needs client-cert-file"},
     {PARENT("\nca-file = ."), 2, "Is a directory"},

@@ -28,10 +28,10 @@ static bool exchange(struct epp_session *session, const char *command, const cha
     int64_t deadline = clock_steady_ms() + timeout;
     struct epp_response *response = &session->response;
     epp_response_free(response);
-    bool answered =
-        epp_connection_send(session->connection, &frame, deadline, error) &&
-        epp_connection_receive(session->connection, &frame, deadline, error) &&
-        epp_parse_response(response, frame.data, frame.size, session->parent->epp_password, error);
+    bool answered = epp_connection_send(session->connection, &frame, deadline, error) &&
+                    epp_connection_receive(session->connection, &frame, deadline, error) &&
+                    epp_parse_response(response, frame.data, frame.size,
+                                       session->parent->epp_default.password, error);
     buffer_free(&frame);
     if (answered && response->transaction[0] != '\0' &&
         strcmp(response->transaction, transaction) != 0) {
@@ -77,8 +77,8 @@ static enum parent_status send_login(struct epp_session *session, struct error *
 {
     const struct parent_config *parent = session->parent;
     struct buffer command = {0};
-    epp_command_login(&command, parent->epp_user, parent->epp_password, session->greeting.language,
-                      session->greeting.host_objects);
+    epp_command_login(&command, parent->epp_default.user, parent->epp_default.password,
+                      session->greeting.language, session->greeting.host_objects);
     bool answered = exchange(session, buffer_text(&command), "login", parent->timeout, error);
     buffer_free(&command);
     unsigned code = session->response.code;
@@ -88,7 +88,7 @@ static enum parent_status send_login(struct epp_session *session, struct error *
     if (!answered && code != EPP_CLOSING_UNAUTHENTICATED) {
         return PARENT_UNREACHABLE;
     }
-    error_set(error, "login as %s: %s", parent->epp_user, session->response.words.text);
+    error_set(error, "login as %s: %s", parent->epp_default.user, session->response.words.text);
     session->refusal = *error;
     session->refused_until = clock_steady_ms() + LOGIN_PAUSE_MS;
     return PARENT_REFUSED;
