@@ -55,12 +55,16 @@ static bool plan_from(const struct epp_state *state, const struct change *change
     records_free(&published);
     epp_has_ds(state, change, &error);
     epp_lost_readded_hosts(change, state);
+    epp_is_between(change, state);
+    epp_lacks_ds(state, change);
+    epp_has_new_ds(state, change);
     if (!epp_is_on_the_way(change, state)) {
         return false;
     }
     struct epp_layout origin = epp_layout_before(change, state);
     write_plan(epp_plan_finish(change, state), state->host_objects);
-    write_plan(epp_plan_undo(change, state, &origin, true), state->host_objects);
+    write_plan(epp_plan_undo(change, state, &origin, EPP_UNDO_STEPS), state->host_objects);
+    write_plan(epp_plan_undo(change, state, &origin, EPP_UNDO_PARTS), state->host_objects);
     epp_layout_free(&origin);
     return true;
 }

@@ -144,7 +144,7 @@ static size_t run(const struct change *change, struct epp_state *state,
 {
     size_t taken = 0;
     for (bool more = true; more && taken < limit; taken += more) {
-        struct epp_plan plan = origin != NULL ? epp_plan_undo(change, state, origin, true)
+        struct epp_plan plan = origin != NULL ? epp_plan_undo(change, state, origin, EPP_UNDO_STEPS)
                                               : epp_plan_finish(change, state);
         more = plan.count > 0;
         if (more) {
@@ -182,6 +182,33 @@ static void check_undo(const struct role *const roles[HOSTS], const struct chang
     epp_state_free(&state);
 }
 
+/* The registry takes only the `rem` of a step, or only its `add`. */
+static void check_part(const struct role *const roles[HOSTS], const struct change *change,
+                       size_t steps, bool takes_rem)
+{
+    struct epp_state state = state_of(roles, change);
+    struct epp_layout first = epp_layout_of(&state);
+    run(change, &state, NULL, steps);
+    struct epp_plan plan = epp_plan_finish(change, &state);
+    if (standing(change, &state) != PARENT_OK) {
+        epp_plan_join(&plan, plan.items);
+        records_free(takes_rem ? &plan.items->add : &plan.items->remove);
+        take(&state, plan.items);
+        assert_true(epp_is_between(change, &state));
+        struct epp_plan undo = epp_plan_undo(change, &state, &first, EPP_UNDO_PARTS);
+        FOR_EACH (step, &undo) {
+            take(&state, step);
+        }
+        struct records published = epp_published(&state, &change->before);
+        assert_true(records_equal(&published, &change->before));
+        records_free(&published);
+        epp_plan_free(&undo);
+    }
+    epp_plan_free(&plan);
+    epp_layout_free(&first);
+    epp_state_free(&state);
+}
+
 static void check(const struct role *const roles[HOSTS])
 {
     struct change change = change_of(roles);
@@ -200,6 +227,11 @@ static void check(const struct role *const roles[HOSTS])
     for (size_t taken = 1; taken < steps; taken++) {
         check_undo(roles, &change, taken, true);
         check_undo(roles, &change, taken, false);
+    }
+    /* Two subordinate hosts are enough here, and take a twelfth of the time. */
+    for (size_t taken = 0; roles[0] == ROLES && taken < steps; taken++) {
+        check_part(roles, &change, taken, true);
+        check_part(roles, &change, taken, false);
     }
     epp_state_free(&state);
     change_free(&change);

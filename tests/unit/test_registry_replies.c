@@ -43,8 +43,8 @@ static void epp_takes_any_prefix_case_and_spacing(void **unused)
     (void)unused;
     struct epp_state state;
     assert_true(read_domain(
-        &state, DOMAIN_INFO("<status s='clientHold'>why</status><!-- note --><ns>" HOST_ATTRIBUTE(
-                                "NS.Shop.Example.", " 2001:DB8:0::1\n")
+        &state, DOMAIN_INFO("<status s='clientHold'>why</status><clID> reg&#x85;1 </clID><!-- note "
+                            "--><ns>" HOST_ATTRIBUTE("NS.Shop.Example.", " 2001:DB8:0::1\n")
                                 HOST_ATTRIBUTE("ns.myshop.example", "127.0.0.1") "</ns>",
                             DS_DATA(" 7 ", "\n aB01 "))));
     struct buffer found = {0};
@@ -54,6 +54,7 @@ static void epp_takes_any_prefix_case_and_spacing(void **unused)
     assert_string_equal(buffer_text(&found),
                         "ns.shop.example.;ns.myshop.example.;7 13 2 AB01;2001:db8::1;");
     assert_string_equal(state.lock, "clientHold");
+    assert_true(strncmp(state.sponsor, "reg?", 4) == 0);
     buffer_free(&found);
     epp_state_free(&state);
 }

@@ -26,18 +26,25 @@ static void add_addresses(struct buffer *xml, const char *element, const struct 
     }
 }
 
-void epp_command_login(struct buffer *xml, const char *user, const char *password,
-                       const char *language, bool host_objects)
+void epp_command_login(struct buffer *xml, const struct epp_login *login)
 {
     buffer_printf(xml, "<login>");
-    add_text(xml, "clID", user);
-    add_text(xml, "pw", password);
+    add_text(xml, "clID", login->user);
+    add_text(xml, "pw", login->login_security ? "[LOGIN-SECURITY]" : login->password);
     buffer_printf(xml, "<options><version>1.0</version>");
-    add_text(xml, "lang", language);
+    add_text(xml, "lang", login->language);
     buffer_printf(xml,
                   "</options><svcs><objURI>" EPP_DOMAIN_URI "</objURI>%s"
-                  "<svcExtension><extURI>" EPP_SECDNS_URI "</extURI></svcExtension></svcs></login>",
-                  host_objects ? "<objURI>" EPP_HOST_URI "</objURI>" : "");
+                  "<svcExtension><extURI>" EPP_SECDNS_URI
+                  "</extURI>%s</svcExtension></svcs></login>",
+                  login->host_service ? "<objURI>" EPP_HOST_URI "</objURI>" : "",
+                  login->login_security ? "<extURI>" EPP_LOGINSEC_URI "</extURI>" : "");
+    if (login->login_security) {
+        buffer_printf(xml,
+                      "<extension><loginSec:loginSec xmlns:loginSec=\"" EPP_LOGINSEC_URI "\">");
+        add_text(xml, "loginSec:pw", login->password);
+        buffer_printf(xml, "</loginSec:loginSec></extension>");
+    }
 }
 
 static void open_domain(struct buffer *xml, const char *verb, const struct name *domain)

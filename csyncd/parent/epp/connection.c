@@ -49,7 +49,7 @@ static bool load_credentials(SSL_CTX *context, const struct tls_config *tls, str
 
 /* The files are read for each connection, so a renewed certificate needs no reload. */
 static bool prepare_tls(struct epp_connection *connection, const struct parent_config *parent,
-                        struct error *error)
+                        const struct tls_config *tls, struct error *error)
 {
     SSL_CTX *context = mem_checked(SSL_CTX_new(TLS_client_method()));
     SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
@@ -57,8 +57,7 @@ static bool prepare_tls(struct epp_connection *connection, const struct parent_c
     /* Frames carry their length, so a cut stream is noticed without TLS's help. */
     SSL_CTX_set_options(context, SSL_OP_IGNORE_UNEXPECTED_EOF);
     ERR_clear_error();
-    connection->tls =
-        load_credentials(context, &parent->tls, error) ? mem_checked(SSL_new(context)) : NULL;
+    connection->tls = load_credentials(context, tls, error) ? mem_checked(SSL_new(context)) : NULL;
     SSL_CTX_free(context);
     if (connection->tls == NULL) {
         return false;
@@ -131,12 +130,13 @@ static bool shake_hands(struct epp_connection *connection, int64_t deadline, str
 }
 
 struct epp_connection *epp_connection_open(const struct parent_config *parent,
+                                           const struct tls_config *tls,
                                            const struct cancel *cancel, int64_t deadline,
                                            struct error *error)
 {
     struct epp_connection *connection = mem_alloc(sizeof(*connection));
     *connection = (struct epp_connection){.cancel = cancel, .fd = -1};
-    if (!prepare_tls(connection, parent, error) ||
+    if (!prepare_tls(connection, parent, tls, error) ||
         !connect_any(connection, parent, deadline, error) ||
         !shake_hands(connection, deadline, error)) {
         epp_connection_close(connection);

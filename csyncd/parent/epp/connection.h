@@ -12,6 +12,7 @@ struct epp_connection;
 /* Verifies the server's certificate and name. NULL on failure. `cancel` must outlive the
  * connection. */
 struct epp_connection *epp_connection_open(const struct parent_config *parent,
+                                           const struct tls_config *tls,
                                            const struct cancel *cancel, int64_t deadline,
                                            struct error *error);
 

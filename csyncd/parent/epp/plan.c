@@ -1,5 +1,7 @@
 #include "csyncd/parent/epp/plan.h"
 
+#include <string.h>
+
 #include "csyncd/parent/common/compare.h"
 
 struct epp_layout epp_layout_of(const struct epp_state *state)
@@ -67,6 +69,23 @@ static bool has_new_glue(const struct records *records, const struct records *be
     return found;
 }
 
+static bool has_glue_between(const struct records *records, const struct records *before,
+                             const struct records *after, const struct name *host)
+{
+    struct records present = epp_glue(records, host);
+    struct records old = epp_glue(before, host);
+    bool between = true;
+    FOR_EACH (record, &present) {
+        between = between && (records_contain(before, record) || records_contain(after, record));
+    }
+    FOR_EACH (record, &old) {
+        between = between && (!records_contain(after, record) || records_contain(records, record));
+    }
+    records_free(&old);
+    records_free(&present);
+    return between;
+}
+
 /* The addresses that the host has in `records` and not in `others`. */
 static struct records glue_minus(const struct records *records, const struct records *others,
                                  const struct name *host)
@@ -77,20 +96,28 @@ static struct records glue_minus(const struct records *records, const struct rec
     return rest;
 }
 
+/* Frees the records of `other`. */
+static void merge(struct epp_step *step, struct epp_step *other)
+{
+    records_add_all(&step->add, &other->add);
+    records_add_all(&step->remove, &other->remove);
+    records_free(&other->add);
+    records_free(&other->remove);
+}
+
 /* Takes over the step's records. Updates of one host in a row become one, which is atomic. */
 static void add_step(struct epp_plan *plan, struct epp_step step)
 {
     struct epp_step *last = plan->count > 0 ? &plan->items[plan->count - 1] : NULL;
     bool is_update = step.kind == EPP_UPDATE_HOST || step.kind == EPP_UPDATE_DOMAIN;
     if (last != NULL && last->kind == step.kind && name_equal(&last->object, &step.object)) {
-        records_add_all(&last->add, &step.add);
-        records_add_all(&last->remove, &step.remove);
+        merge(last, &step);
     } else if (!is_update || step.add.count > 0 || step.remove.count > 0) {
         *LIST_ADD(plan) = step;
-        return;
+    } else {
+        records_free(&step.add);
+        records_free(&step.remove);
     }
-    records_free(&step.add);
-    records_free(&step.remove);
 }
 
 static void set_host(struct epp_plan *plan, const struct epp_state *state,
@@ -193,11 +220,11 @@ struct epp_plan epp_plan_finish(const struct change *change, const struct epp_st
 }
 
 struct epp_plan epp_plan_undo(const struct change *change, const struct epp_state *state,
-                              const struct epp_layout *origin, bool with_ns)
+                              const struct epp_layout *origin, enum epp_undo extent)
 {
     const struct name *child = &change->child;
     struct epp_layout goal = {.records = records_copy(&state->records)};
-    if (with_ns) {
+    if (extent != EPP_UNDO_HOSTS) {
         take_set(&goal.records, &change->before, child, TYPE_NS);
     }
     struct names hosts = records_hosts(&change->before);
@@ -208,7 +235,8 @@ struct epp_plan epp_plan_undo(const struct change *change, const struct epp_stat
         bool was_named = names_host(&change->before, child, host);
         bool is_ours = names_host(&change->after, child, host) &&
                        (was_named || !names_host(&goal.records, child, host)) &&
-                       has_new_glue(&state->records, &origin->records, &change->after, host);
+                       (extent == EPP_UNDO_PARTS ? has_glue_between : has_new_glue)(
+                           &state->records, &origin->records, &change->after, host);
         if (is_ours && !was_named && !names_contain(&origin->hosts, host)) {
             continue;
         }
@@ -221,6 +249,20 @@ struct epp_plan epp_plan_undo(const struct change *change, const struct epp_stat
     }
     names_free(&hosts);
     return plan_toward(state, goal);
+}
+
+bool epp_plan_join(struct epp_plan *plan, struct epp_step *step)
+{
+    struct epp_step *end = plan->items + plan->count;
+    for (struct epp_step *later = step + 1; step->kind == EPP_UPDATE_HOST && later < end; later++) {
+        if (later->kind == EPP_UPDATE_HOST && name_equal(&later->object, &step->object)) {
+            merge(step, later);
+            memmove(later, later + 1, (size_t)(end - later - 1) * sizeof(*later));
+            plan->count--;
+            return true;
+        }
+    }
+    return false;
 }
 
 struct epp_layout epp_layout_before(const struct change *change, const struct epp_state *state)
@@ -260,6 +302,25 @@ bool epp_is_on_the_way(const struct change *change, const struct epp_state *stat
     }
     names_free(&hosts);
     return on_the_way;
+}
+
+bool epp_is_between(const struct change *change, const struct epp_state *state)
+{
+    const struct records *before = &change->before;
+    const struct records *after = &change->after;
+    bool between = true;
+    struct records present = records_find(&state->records, &change->child, TYPE_NS);
+    FOR_EACH (ns, &present) {
+        between = between && (records_contain(before, ns) || records_contain(after, ns)) &&
+                  has_glue_between(&state->records, before, after, &ns->target);
+    }
+    struct records old = records_find(before, &change->child, TYPE_NS);
+    FOR_EACH (ns, &old) {
+        bool kept = records_contain(after, ns) &&
+                    (state->host_objects || epp_same_glue(before, after, &ns->target));
+        between = between && (!kept || records_contain(&present, ns));
+    }
+    return between;
 }
 
 bool epp_lost_readded_hosts(const struct change *change, const struct epp_state *state)

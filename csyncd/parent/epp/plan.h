@@ -45,14 +45,28 @@ struct epp_layout epp_layout_before(const struct change *change, const struct ep
 /* Whether the change's own steps, forward or back, can have led to this state. */
 bool epp_is_on_the_way(const struct change *change, const struct epp_state *state);
 
+/* Whether the delegation has all that the change keeps and nothing foreign to it, as after steps
+ * of which the registry took any part. An attribute that gets other addresses may be missing. */
+bool epp_is_between(const struct change *change, const struct epp_state *state);
+
 /* Whether the state is what a registry with host attributes leaves if it carries out an update's
  * `add` before its `rem`: the hosts that were to get other addresses are gone. */
 bool epp_lost_readded_hosts(const struct change *change, const struct epp_state *state);
 
 struct epp_plan epp_plan_finish(const struct change *change, const struct epp_state *state);
 
-/* Back to `origin`, leaving alone what someone else has edited, and the NS set unless `with_ns`. */
+enum epp_undo {
+    EPP_UNDO_HOSTS, /* whole steps, but not the NS set */
+    EPP_UNDO_STEPS,
+    EPP_UNDO_PARTS, /* parts of steps too */
+};
+
+/* Back to `origin`, leaving alone what someone else has edited. */
 struct epp_plan epp_plan_undo(const struct change *change, const struct epp_state *state,
-                              const struct epp_layout *origin, bool with_ns);
+                              const struct epp_layout *origin, enum epp_undo extent);
+
+/* For a registry that refuses a host's old and new addresses side by side. Makes one step of this
+ * update and the plan's later one of the same host; false if there is none. */
+bool epp_plan_join(struct epp_plan *plan, struct epp_step *step);
 
 void epp_plan_free(struct epp_plan *plan);

@@ -155,9 +155,11 @@ bool epp_parse_greeting(struct epp_greeting *greeting, const uint8_t *xml, size_
     free(first);
     text_make_printable(greeting->language);
     greeting->host_objects = offers(menu, "objURI", EPP_HOST_URI);
+    const xmlNode *extensions = child_of(menu, EPP_URI, "svcExtension");
+    greeting->login_security = offers(extensions, "extURI", EPP_LOGINSEC_URI);
     bool usable = (offers(menu, "objURI", EPP_DOMAIN_URI) ||
                    error_set(error, "the server sent no greeting that offers " EPP_DOMAIN_URI)) &&
-                  (offers(child_of(menu, EPP_URI, "svcExtension"), "extURI", EPP_SECDNS_URI) ||
+                  (offers(extensions, "extURI", EPP_SECDNS_URI) ||
                    error_set(error, "the registry does not offer " EPP_SECDNS_URI
                                     ", so DS records cannot be checked"));
     xmlFreeDoc(document);
@@ -306,8 +308,14 @@ bool epp_read_domain_info(struct epp_state *state, const struct epp_response *re
         return error_set(error, "the response is not about this domain");
     }
     if (child_of(ns, EPP_DOMAIN_URI, state->host_objects ? "hostAttr" : "hostObj") != NULL) {
-        return error_set(error, "the name servers are not in the form that the greeting implies");
+        return error_set(
+            error, "the name servers are in another form than expected; set epp-hosts = \"%s\"",
+            state->host_objects ? "attributes" : "objects");
     }
+    char *sponsor = text_of(child_of(info, EPP_DOMAIN_URI, "clID"));
+    snprintf(state->sponsor, sizeof(state->sponsor), "%s", sponsor);
+    text_make_printable(state->sponsor);
+    free(sponsor);
     for (size_t i = 0; state->lock == NULL && i < COUNT_OF(LOCKS); i++) {
         state->lock = has_status(info, EPP_DOMAIN_URI, LOCKS[i]) ? LOCKS[i] : NULL;
     }

@@ -14,16 +14,20 @@ enum {
     EPP_ACTION_PENDING = 1001,
     EPP_FAILED = 2000, /* and above */
     EPP_USE_ERROR = 2002,
+    EPP_NOT_AUTHORIZED = 2201,
     EPP_OBJECT_EXISTS = 2302,
     EPP_NO_SUCH_OBJECT = 2303,
     EPP_STATUS_PROHIBITS = 2304,
     EPP_ASSOCIATION_PROHIBITS = 2305,
+    EPP_NO_SUCH_SERVICE = 2307,
     EPP_CLOSING = 2500, /* and above: the server hangs up */
     EPP_CLOSING_UNAUTHENTICATED = 2501,
+    EPP_CLOSING_OVER_LIMIT = 2502,
 };
 
 struct epp_greeting {
     bool host_objects;
+    bool login_security;
     char language[MAX_EPP_LANGUAGE + 1];
 };
 

@@ -36,6 +36,16 @@ struct records epp_glue(const struct records *records, const struct name *host)
     return glue;
 }
 
+bool epp_has_all(const struct records *records, const struct records *wanted)
+{
+    FOR_EACH (record, wanted) {
+        if (!records_contain(records, record)) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static bool same_set(const struct records *a, const struct records *b, const struct name *owner,
                      uint16_t type)
 {
@@ -112,27 +122,50 @@ static bool ds_is_of_key(const struct record *ds, const struct buffer *key)
     return same;
 }
 
-/* A registry may publish several digests of one key. */
-static bool keys_give(const struct epp_state *state, const struct records *ds_set)
+struct records epp_ds_set(const struct epp_state *state, const struct records *expected)
 {
-    struct records unexplained = records_copy(ds_set);
-    bool all_published = true;
+    struct records found = {0};
+    struct records data = records_find(&state->records, &state->child, TYPE_DS);
+    FOR_EACH (ds, &data) {
+        struct record timed = *ds;
+        timed.ttl = expected_ttl(expected, &state->child, ds);
+        records_add(&found, &timed);
+    }
+    /* A registry may publish several digests of one key. */
+    struct records ds_set = records_find(expected, &state->child, TYPE_DS);
     FOR_EACH (key, &state->keys) {
-        struct records of_key = {0};
-        FOR_EACH (ds, ds_set) {
+        FOR_EACH (ds, &ds_set) {
             if (ds_is_of_key(ds, key)) {
-                records_add(&of_key, ds);
+                records_add(&found, ds);
             }
         }
-        all_published = all_published && of_key.count > 0;
-        struct records rest = records_minus(&unexplained, &of_key);
-        records_free(&unexplained);
-        records_free(&of_key);
-        unexplained = rest;
     }
-    bool same = all_published && unexplained.count == 0;
-    records_free(&unexplained);
-    return same;
+    return found;
+}
+
+bool epp_lacks_ds(const struct epp_state *state, const struct change *change)
+{
+    struct records expected = records_find(&change->before, &change->child, TYPE_DS);
+    struct records found = epp_ds_set(state, &change->before);
+    bool lacks = !epp_has_all(&found, &expected);
+    records_free(&found);
+    return lacks;
+}
+
+bool epp_has_new_ds(const struct epp_state *state, const struct change *change)
+{
+    struct records expected = records_find(&change->before, &change->child, TYPE_DS);
+    FOR_EACH (key, &state->keys) {
+        bool published = false;
+        FOR_EACH (ds, &expected) {
+            published = published || ds_is_of_key(ds, key);
+        }
+        if (!published) {
+            return true;
+        }
+    }
+    struct records data = records_find(&state->records, &state->child, TYPE_DS);
+    return !epp_has_all(&expected, &data);
 }
 
 bool epp_has_ds(const struct epp_state *state, const struct change *change, struct error *error)
@@ -140,8 +173,7 @@ bool epp_has_ds(const struct epp_state *state, const struct change *change, stru
     if (state->keys.count == 0) {
         return compare_ds(change, &state->records, error);
     }
-    struct records ds_set = records_find(&change->before, &change->child, TYPE_DS);
-    return keys_give(state, &ds_set) ||
+    return (!epp_lacks_ds(state, change) && !epp_has_new_ds(state, change)) ||
            error_set(error, "the registry's keys for %s are not those of the expected DS set",
                      NAME_TEXT(&change->child));
 }
