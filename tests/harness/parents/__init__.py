@@ -8,13 +8,14 @@ update.py     BIND, Knot and PowerDNS behind DNS UPDATE
 powerdns.py   pdns-server with SQLite, and its HTTP API
 rest.py       the reference server, with faults on request
 epp.py        the EPP simulator as a parent; epp_server.py speaks EPP, epp_registry.py has the rules
+epp_scripts.py  what tests have go wrong in it
 web.py        scripted HTTP servers
 tls.py        a certificate authority
 """
-from .epp import EppAttributes, EppObjects
+from .epp import EppAttributes, EppLikeEe, EppLikeFi, EppLikeNamingo, EppLikeNominet, EppObjects
 from .powerdns import PowerDnsApi
 from .rest import Rest
 from .update import BindUpdate, KnotUpdate, PowerDnsUpdate
 
-__all__ = ["BindUpdate", "EppAttributes", "EppObjects", "KnotUpdate", "PowerDnsApi",
-           "PowerDnsUpdate", "Rest"]
+__all__ = ["BindUpdate", "EppAttributes", "EppLikeEe", "EppLikeFi", "EppLikeNamingo",
+           "EppLikeNominet", "EppObjects", "KnotUpdate", "PowerDnsApi", "PowerDnsUpdate", "Rest"]

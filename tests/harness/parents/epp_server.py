@@ -2,6 +2,7 @@
 import os
 import socketserver
 import struct
+import time
 from pathlib import Path
 from typing import NamedTuple
 from xml.sax.saxutils import escape
@@ -9,11 +10,13 @@ from xml.sax.saxutils import escape
 from lab.csyncd import ROOT
 from lxml import etree
 
-from .epp_registry import SPONSOR, Refusal, address, require
+from .epp_registry import Refusal, address, require
 from .web import InLab
 
 URIS = {name: f"urn:ietf:params:xml:ns:{name}-{version}" for name, version in
         (("epp", "1.0"), ("domain", "1.0"), ("host", "1.0"), ("secDNS", "1.1"))}
+URIS["loginSec"] = "urn:ietf:params:xml:ns:epp:loginSec-1.0"
+MAX_PASSWORD = 16
 DATE = "2026-01-01T00:00:00Z"
 
 SCHEMA_FILE = Path(os.environ.get("CSYNCD_EPP_XSD", ROOT.parent / "shared/epp-xsd/all.xsd"))
@@ -93,11 +96,13 @@ def response(command, code, data="", extension="", reason=""):
 
 
 class Session(socketserver.StreamRequestHandler):
-    """Asks `server.parent` for the objects, the password and what is to go wrong."""
+    """Asks `server.parent` for the objects, the passwords, the habits and what is to go wrong."""
 
     def handle(self):
         self.parent = self.server.parent
-        self.services = None
+        self.habits = self.parent.habits
+        self.services = self.client = None
+        self.age = 0
         self.send(self.greeting())
         while len(header := self.rfile.read(4)) == 4:
             frame = self.rfile.read(struct.unpack("!I", header)[0] - 4)
@@ -107,9 +112,15 @@ class Session(socketserver.StreamRequestHandler):
                 reply = self.parent.handle(self, command)
             except Refusal as refusal:
                 reply = response(command, refusal.code, reason=refusal.reason)
+                if refusal.code >= 2500:
+                    return self.send(reply)
             self.send(reply)
             if command.kind == "logout":
                 return
+
+    def finish(self):
+        self.server.sessions.discard(self)
+        super().finish()
 
     def send(self, reply):
         """Text is a frame's XML. Bytes go out as they are."""
@@ -118,9 +129,27 @@ class Session(socketserver.StreamRequestHandler):
             reply = framed(reply)
         self.wfile.write(reply)
 
+    def offered(self):
+        hosts = self.parent.objects.host_objects != self.habits.misleading_greeting
+        return [URIS["domain"]] + [URIS["host"]] * hosts
+
+    def admit(self, command):
+        """The habits that concern every command."""
+        if self.habits.unique_transactions and command.transaction in self.server.transactions:
+            raise EOFError
+        self.server.transactions.add(command.transaction)
+        times = self.parent.times
+        times.append(time.monotonic())
+        if self.habits.max_commands:
+            count, seconds = self.habits.max_commands
+            require(len(times) <= count or times[-1] - times[-1 - count] >= seconds, 2502,
+                    "too many commands")
+
     def greeting(self):
-        objects = [URIS["domain"]] + [URIS["host"]] * self.parent.objects.host_objects
-        extensions = tags("svcExtension", tags("extURI", URIS["secDNS"])) * self.parent.has_secdns
+        extensions = [URIS["secDNS"]] * self.parent.has_secdns
+        extensions += [URIS["loginSec"]] * self.habits.login_security
+        extensions = tags("svcExtension", tags("extURI", *extensions)) if extensions else ""
+        objects = self.offered()
         return document(
             f"<greeting><svID>Simulator</svID><svDate>{DATE}</svDate><svcMenu><version>1.0"
             f"</version><lang>en</lang>{tags('objURI', *objects)}{extensions}</svcMenu><dcp>"
@@ -131,23 +160,39 @@ class Session(socketserver.StreamRequestHandler):
         if command.kind == "hello":
             return self.greeting()
         if command.kind == "logout":
+            self.server.sessions.discard(self)
             return response(command, 1500)
         require((self.services is None) == (command.kind == "login"), 2002, "out of sequence")
         if command.kind != "login":
-            require(URIS[command.kind.split(":")[0]] in self.services, 2307, "not logged in for")
+            self.age += 1
+            require(not 0 < self.habits.session_life < self.age, 2201, "log in first")
+            require(URIS[command.kind.split(":")[0]] in self.services
+                    or self.habits.offered_services_only, 2307, "not logged in for")
             require(command.kind in self.parent.allowed, 2201, "the account may not do this")
         handler = getattr(self, command.kind.replace(":", "_"))
         return response(command, 1000, *handler(command, self.parent.objects) or ())
 
     def login(self, command, objects):
-        require((command.text("epp:clID"), command.text("epp:pw"))
-                == (SPONSOR, self.parent.password), 2200, f"{command.text('epp:pw')} is wrong")
+        client, password = command.text("epp:clID"), command.text("epp:pw")
         services = {item.text for item in command.all("epp:svcs//*")}
-        require(objects.host_objects or URIS["host"] not in services, 2307, "no host objects")
-        self.services = services
+        require(len(password) <= MAX_PASSWORD, 2001, "the password is too long")
+        if self.habits.login_security and URIS["loginSec"] in services:
+            require(password == "[LOGIN-SECURITY]", 2005, "the password is given twice")
+            password = command._replace(element=command.element.getparent()).text(
+                "epp:extension/loginSec:loginSec/loginSec:pw")
+        require(self.parent.passwords.get(client) == password, 2200, f"{password} is wrong")
+        require(URIS["host"] not in services or URIS["host"] in self.offered()
+                or objects.host_objects and not self.habits.offered_services_only,
+                2307, "no host objects")
+        require(not 0 < self.habits.max_sessions <= len(self.server.sessions), 2502,
+                "too many sessions")
+        self.server.sessions.add(self)
+        self.services, self.client = services, client
 
     def domain_info(self, command, objects):
         domain = objects.find(objects.domains, command.name)
+        if self.habits.hides_domains:
+            objects.sponsored(objects.domains, command.name, self.client)
         ns = tags("d:hostObj", *domain.ns) if objects.host_objects else tags("d:hostAttr", *(
             tags("d:hostName", host) + _addresses("d:hostAddr", addresses)
             for host, addresses in domain.ns.items()))
@@ -172,7 +217,7 @@ class Session(socketserver.StreamRequestHandler):
                      for item in command.all(f"domain:{part}/domain:ns/domain:{right}")]
             parts.append({(host.text("domain:hostName") or host.element.text).lower():
                           set(host.addresses("domain:hostAddr")) for host in hosts})
-        objects.update_domain(command.name, *parts)
+        objects.update_domain(command.name, *parts, self.client)
 
     def host_check(self, command, objects):
         return _data("host", "chkData", tags("h:cd", *(
@@ -180,8 +225,7 @@ class Session(socketserver.StreamRequestHandler):
             for name in command.all("host:name")))),
 
     def host_info(self, command, objects):
-        host = objects.find(objects.hosts, command.name)
-        require(host.sponsor == SPONSOR, 2201, "the host has another sponsor")
+        host = objects.sponsored(objects.hosts, command.name, self.client)
         statuses = (host.statuses or {"ok"}) | ({"linked"} if objects.is_linked(command.name)
                                                 else set())
         return _data("host", "infData", (
@@ -190,15 +234,15 @@ class Session(socketserver.StreamRequestHandler):
             f"<h:crID>{host.sponsor}</h:crID><h:crDate>{DATE}</h:crDate>")),
 
     def host_create(self, command, objects):
-        objects.create_host(command.name, command.addresses("host:addr"))
+        objects.create_host(command.name, command.addresses("host:addr"), self.client)
         return _data("host", "creData", tags("h:name", command.name) + tags("h:crDate", DATE)),
 
     def host_update(self, command, objects):
         objects.update_host(command.name, command.addresses("host:add/host:addr"),
-                            command.addresses("host:rem/host:addr"))
+                            command.addresses("host:rem/host:addr"), self.client)
 
     def host_delete(self, command, objects):
-        objects.delete_host(command.name)
+        objects.delete_host(command.name, self.client)
 
 
 def framed(xml):
@@ -209,5 +253,7 @@ class EppServer(InLab, socketserver.ThreadingTCPServer):
     def __init__(self, parent, tls):
         super().__init__(parent.address, Session)
         self.parent = parent
+        self.sessions = set()
+        self.transactions = set()
         self.socket = tls.wrap_socket(self.socket, server_side=True, do_handshake_on_connect=False)
         self.begin(parent.lab)

@@ -9,7 +9,8 @@ from lab.zone import record
 
 KINDS = {"bind": kinds.BindUpdate, "knot": kinds.KnotUpdate, "pdns-update": kinds.PowerDnsUpdate,
          "pdns-api": kinds.PowerDnsApi, "rest": kinds.Rest, "epp-objects": kinds.EppObjects,
-         "epp-attributes": kinds.EppAttributes}
+         "epp-attributes": kinds.EppAttributes, "epp-namingo": kinds.EppLikeNamingo,
+         "epp-ee": kinds.EppLikeEe, "epp-fi": kinds.EppLikeFi, "epp-nominet": kinds.EppLikeNominet}
 
 
 @pytest.fixture(scope="module")
@@ -19,6 +20,7 @@ def registry(module_lab):
     for name in ("taken", "lost", "refused", "down", "mixed", "export"):
         registry.child(name).request(1, 3)
     registry.child("move").request(3, 4)
+    registry.child("renumber").request(3, ns1=registry.address(5))
 
     registry.child("hosting", signer=None)
     child = registry.child("ns")
@@ -74,7 +76,10 @@ def applied_entries(csyncd, child):
 
 
 def test_ns_change_glue_change_and_new_servers(registry, parent):
-    children = [child_of(registry, label) for label in ("ns", "glue", "move")]
+    labels = ["ns", "renumber", "move"]
+    if not isinstance(parent, kinds.EppLikeNominet):
+        labels.append("glue")  # It has a host with two IPv4 addresses.
+    children = [child_of(registry, label) for label in labels]
     names = [child.name for child in children]
     expected = parent.records()
     for child in children:
@@ -130,6 +135,11 @@ def test_a_lost_reply_gives_one_applied_change(registry, parent):
     assert len(applied_entries(csyncd, child)) == 1
 
 
+def files_in(settings):
+    for value in settings.values():
+        yield from files_in(value) if isinstance(value, dict) else [value]
+
+
 def test_a_refusal_changes_nothing(registry, parent):
     child = child_of(registry, "refused")
     wrong = parent.wrong_credentials()
@@ -142,7 +152,7 @@ def test_a_refusal_changes_nothing(registry, parent):
     assert parent.delegation(child.name) == registry.initial(child)
     for text in (result["detail"], check.stdout + check.stderr):
         assert any(words in text for words in ("BADSIG", "REFUSED", "NOTAUTH", "401", "2200")), text
-        assert all(path.read_text().strip() not in text for path in wrong.values())
+        assert all(path.read_text().strip() not in text for path in files_in(wrong))
 
 
 def test_a_backend_that_is_down_is_tried_again(registry, parent):

@@ -1,5 +1,4 @@
 """The epp backend against the simulator: hosts, statuses, pending actions and broken sessions."""
-import itertools
 import struct
 import threading
 
@@ -8,7 +7,8 @@ from lab import Key, Registry, run, verdict
 from lab.zone import record
 from parents import EppAttributes, EppObjects
 from parents.base import data_of, hosts_of
-from parents.epp_registry import Domain, Host, Refusal
+from parents.epp_registry import Domain, Host
+from parents.epp_scripts import always, at_step, do_and_hang_up, hang_up, outage_from_step, refuse
 from parents.epp_server import SCHEMA, SCHEMA_FILE, framed, response
 from parents.tls import Authority
 
@@ -60,40 +60,6 @@ def wanted(registry):
     return registry.children[SHOP].wanted()
 
 
-def at_step(number, action):
-    """A script that calls action(session, command) for one of the commands that change things."""
-    count = itertools.count()
-    return lambda session, command: (command.changes and next(count) == number
-                                     and action(session, command))
-
-
-def always(kind, action):
-    return lambda session, command: command.kind == kind and action(session, command)
-
-
-def refuse(code):
-    def action(session, command):
-        raise Refusal(code, "the registry's own words")
-    return action
-
-
-def hang_up(session, command):
-    raise EOFError
-
-
-def do_and_hang_up(session, command):
-    session.carry_out(command)
-    raise EOFError
-
-
-def outage_from_step(epp, number, action=do_and_hang_up):
-    """After that step, nobody can log in until the script is replaced."""
-    def begin(session, command):
-        epp.script = always("login", hang_up)
-        action(session, command)
-    epp.script = at_step(number, begin)
-
-
 def assert_always_worked(registry, epp):
     """In every state, each host had all its old or all its new addresses, and no others."""
     sides = registry.initial(registry.children[SHOP]), wanted(registry)
@@ -104,6 +70,13 @@ def assert_always_worked(registry, epp):
         for host in hosts:
             assert set(data_of(side, host, "A")) <= set(data_of(zone, host, "A")) <= set(
                 data_of(sides[0] | sides[1], host, "A"))
+
+
+def steps_after_interruption(step):
+    """Before the swap, ns1's new address is taken back and the child is polled again."""
+    if step >= SWAP:
+        return STEPS
+    return STEPS[:step + 1] + [f"host:update {NS1}"] * 2 + STEPS[step + 1:]
 
 
 def assert_done(registry, epp, csyncd):
@@ -154,7 +127,7 @@ def test_the_next_run_finishes_after_an_outage_at_a_step(registry, epp, step):
 
     epp.script = None
     assert verdict(poll(csyncd)) == "applied"
-    assert epp.steps() == STEPS, "no step is repeated"
+    assert epp.steps() == steps_after_interruption(step)
     assert_done(registry, epp, csyncd)
 
 
@@ -175,13 +148,14 @@ def test_the_daemon_ends_while_it_waits_for_a_step(registry, epp, step, end):
     getattr(daemon, end)()
 
     assert verdict(poll(csyncd)) == "applied"
-    assert epp.steps() == STEPS
+    assert epp.steps() == steps_after_interruption(step)
     assert_done(registry, epp, csyncd)
 
 
 @pytest.mark.parametrize("step", range(len(STEPS) - 1))
 def test_a_refused_step_undoes_the_earlier_ones(registry, epp, step):
-    epp.script = at_step(step, refuse(2306))
+    # The first step has a second form, which is refused too.
+    epp.script = at_step(step, refuse(2306)) if step else always("host:update", refuse(2306))
     hosts = set(epp.objects.hosts)
 
     result = poll(epp.csyncd(registry), status=1)
@@ -323,7 +297,7 @@ def test_a_pending_action(registry, epp, step):
     for session, command in waiting:
         session.carry_out(command)
     assert verdict(poll(csyncd)) == "applied"
-    assert epp.steps() == STEPS
+    assert epp.steps() == steps_after_interruption(step)
     assert_done(registry, epp, csyncd)
 
 
