@@ -162,6 +162,13 @@ static enum parent_status standing(const struct change *change, const struct epp
     return compare_sides(change, &state->records, &error);
 }
 
+static void assert_as_before(const struct change *change, const struct epp_state *state)
+{
+    struct records published = epp_published(state, &change->before);
+    assert_true(records_equal(&published, &change->before));
+    records_free(&published);
+}
+
 static void check_undo(const struct role *const roles[HOSTS], const struct change *change,
                        size_t steps, bool remembers)
 {
@@ -171,11 +178,9 @@ static void check_undo(const struct role *const roles[HOSTS], const struct chang
     struct epp_layout inferred = epp_layout_before(change, &state);
     if (standing(change, &state) != PARENT_OK) {
         assert_true(run(change, &state, remembers ? &first : &inferred, 20) < 20);
-        struct records published = epp_published(&state, &change->before);
-        assert_true(records_equal(&published, &change->before));
+        assert_as_before(change, &state);
         assert_true(!remembers || (records_equal(&state.records, &first.records) &&
                                    names_equal(&state.hosts, &first.hosts)));
-        records_free(&published);
     }
     epp_layout_free(&inferred);
     epp_layout_free(&first);
@@ -199,9 +204,7 @@ static void check_part(const struct role *const roles[HOSTS], const struct chang
         FOR_EACH (step, &undo) {
             take(&state, step);
         }
-        struct records published = epp_published(&state, &change->before);
-        assert_true(records_equal(&published, &change->before));
-        records_free(&published);
+        assert_as_before(change, &state);
         epp_plan_free(&undo);
     }
     epp_plan_free(&plan);

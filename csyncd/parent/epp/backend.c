@@ -31,11 +31,8 @@ static enum parent_status do_job(struct backend *backend, struct epp_job job,
         status = work(&job);
     }
     if (status == PARENT_PARTIAL || status == PARENT_LOST_DS) {
-        struct records ds_set = epp_ds_set(&job.state, &job.change->before);
         records_free(&backend->shown);
-        backend->shown = epp_published(&job.state, &job.change->before);
-        records_add_all(&backend->shown, &ds_set);
-        records_free(&ds_set);
+        backend->shown = epp_shown(&job.state, &job.change->before);
     }
     epp_job_free(&job);
     return status;

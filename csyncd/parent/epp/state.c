@@ -122,7 +122,8 @@ static bool ds_is_of_key(const struct record *ds, const struct buffer *key)
     return same;
 }
 
-struct records epp_ds_set(const struct epp_state *state, const struct records *expected)
+/* The DS data, or those DS records of `expected` that follow from the key data. */
+static struct records ds_set_of(const struct epp_state *state, const struct records *expected)
 {
     struct records found = {0};
     struct records data = records_find(&state->records, &state->child, TYPE_DS);
@@ -143,10 +144,23 @@ struct records epp_ds_set(const struct epp_state *state, const struct records *e
     return found;
 }
 
+struct records epp_shown(const struct epp_state *state, const struct records *expected)
+{
+    struct records shown = ds_set_of(state, expected);
+    struct records published = epp_published(state, expected);
+    FOR_EACH (record, &published) {
+        if (!record_is_address(record) || epp_host_in_use(state, &record->owner)) {
+            records_add(&shown, record);
+        }
+    }
+    records_free(&published);
+    return shown;
+}
+
 bool epp_lacks_ds(const struct epp_state *state, const struct change *change)
 {
     struct records expected = records_find(&change->before, &change->child, TYPE_DS);
-    struct records found = epp_ds_set(state, &change->before);
+    struct records found = ds_set_of(state, &change->before);
     bool lacks = !epp_has_all(&found, &expected);
     records_free(&found);
     return lacks;

@@ -42,9 +42,8 @@ struct records epp_published(const struct epp_state *state, const struct records
 /* Whether the DS data, or the DS records that follow from the key data, are change->before's. */
 bool epp_has_ds(const struct epp_state *state, const struct change *change, struct error *error);
 
-/* The DS data, or those DS records of `expected` that follow from the key data. The caller frees
- * the result. */
-struct records epp_ds_set(const struct epp_state *state, const struct records *expected);
+/* Only what EPP does tell: NS, DS, and the glue of hosts in use. The caller frees the result. */
+struct records epp_shown(const struct epp_state *state, const struct records *expected);
 
 /* Whether a DS record of change->before is gone. */
 bool epp_lacks_ds(const struct epp_state *state, const struct change *change);

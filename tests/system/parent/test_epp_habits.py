@@ -1,6 +1,6 @@
 """The epp backend against what real registries do: accounts, limits, and updates gone wrong."""
 import pytest
-from lab import Key, Registry, verdict
+from lab import Key, Registry, built, run, verdict
 from lab.zone import record
 from parents import EppAttributes, EppObjects
 from parents.base import data_of, secret_file
@@ -88,6 +88,25 @@ def test_only_the_sessions_that_are_needed_are_opened(registry, epp):
     assert logins(epp) == [SPONSOR, "reg-b"]
 
 
+@pytest.mark.parametrize("registrar, sponsor, hides, default, users, words", [
+    ("REGISTRAR c", "reg-c", True, {}, ["reg-c"], "read"),
+    ("reg-c", "reg-c", True, {}, ["reg-c"], "read"),
+    ("stranger", SPONSOR, True, {}, [SPONSOR], "read"),
+    ("reg-a", "reg-c", False, {}, ["reg-a", "reg-c"], "read"),
+    ("reg-a", "reg-c", True, {}, ["reg-a"], "no usable EPP account"),
+    ("stranger", "stranger", True, {}, [SPONSOR], '"stranger" has no epp-account'),
+    ("stranger", "stranger", True, NO_DEFAULT, [], '"stranger" has no epp-account')])
+def test_a_known_registrar_needs_no_search(registry, epp, registrar, sponsor, hides, default, users,
+                                           words):
+    epp.habits.hides_domains = hides
+    hand_over(epp, SHOP, sponsor)
+    csyncd = epp.csyncd(registry, **default, **accounts(epp, "reg-a"),
+                        **epp.account("Registrar C", user="reg-c"))
+    output = run(built("tools/epp_driver"), csyncd.config, SHOP, registrar).strip()
+    assert output == words if words == "read" else words in output
+    assert logins(epp) == users
+
+
 def test_the_default_account_may_have_rights_over_all(registry, epp):
     epp.habits.superuser = SPONSOR
     hand_over(epp, SHOP, "stranger")
@@ -138,7 +157,7 @@ def test_an_account_has_its_own_certificate(registry, epp):
     assert names == {SPONSOR: "csyncd.test", "reg-a": "reg-a.test"}
 
 
-def test_a_dry_run_and_checkconf_ask_the_registry(registry, epp):
+def test_a_dry_run_asks_the_registry(registry, epp):
     epp.habits.hides_domains = True
     csyncd = epp.csyncd(registry)
     assert verdict(poll(csyncd, SHOP, "--dry-run")) == "would-apply"
