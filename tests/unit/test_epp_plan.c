@@ -162,6 +162,16 @@ static enum parent_status standing(const struct change *change, const struct epp
     return compare_sides(change, &state->records, &error);
 }
 
+static struct epp_state state_after(const struct role *const roles[HOSTS],
+                                    const struct change *change, size_t steps,
+                                    struct epp_layout *first)
+{
+    struct epp_state state = state_of(roles, change);
+    *first = epp_layout_of(&state);
+    run(change, &state, NULL, steps);
+    return state;
+}
+
 static void assert_as_before(const struct change *change, const struct epp_state *state)
 {
     struct records published = epp_published(state, &change->before);
@@ -172,9 +182,8 @@ static void assert_as_before(const struct change *change, const struct epp_state
 static void check_undo(const struct role *const roles[HOSTS], const struct change *change,
                        size_t steps, bool remembers)
 {
-    struct epp_state state = state_of(roles, change);
-    struct epp_layout first = epp_layout_of(&state);
-    run(change, &state, NULL, steps);
+    struct epp_layout first;
+    struct epp_state state = state_after(roles, change, steps, &first);
     struct epp_layout inferred = epp_layout_before(change, &state);
     if (standing(change, &state) != PARENT_OK) {
         assert_true(run(change, &state, remembers ? &first : &inferred, 20) < 20);
@@ -191,9 +200,8 @@ static void check_undo(const struct role *const roles[HOSTS], const struct chang
 static void check_part(const struct role *const roles[HOSTS], const struct change *change,
                        size_t steps, bool takes_rem)
 {
-    struct epp_state state = state_of(roles, change);
-    struct epp_layout first = epp_layout_of(&state);
-    run(change, &state, NULL, steps);
+    struct epp_layout first;
+    struct epp_state state = state_after(roles, change, steps, &first);
     struct epp_plan plan = epp_plan_finish(change, &state);
     if (standing(change, &state) != PARENT_OK) {
         epp_plan_join(&plan, plan.items);
