@@ -5,7 +5,7 @@ comma := ,
 BUILD ?= build$(if $(SANITIZE),/$(subst $(comma),-,$(SANITIZE)))
 
 LIBRARIES := ldns sqlite3 libcurl jansson libevent libunbound openssl libmicrohttpd libconfuse \
-	libxml-2.0 libidn2 libsystemd
+	libxml-2.0 libidn2 libsystemd zlib
 LIBRARY_CFLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
 LIBRARY_LIBS := $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null)
 
