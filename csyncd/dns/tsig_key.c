@@ -9,17 +9,19 @@
 /* BIND allows spaces inside a secret, and its dnssec-keygen used to write them. */
 #define BASE64_DIGITS " ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
 #define PUNCTUATION "{};:"
-#define FORMS "as tsig-keygen or keymgr -t writes it, or as algorithm:name:secret"
+#define FORMS "as tsig-keygen, keymgr -t or pdnsutil writes it, or as algorithm:name:secret"
 
 static const struct {
     const char *name;
     const char *digest;
+    const char *numbers[2]; /* in the KEY records of BIND and of ldns */
 } ALGORITHMS[] = {
-    {"hmac-sha1", "SHA1"},     {"hmac-sha224", "SHA224"}, {"hmac-sha256", "SHA256"},
-    {"hmac-sha384", "SHA384"}, {"hmac-sha512", "SHA512"},
+    {"hmac-sha1", "SHA1", {"161", "158"}},     {"hmac-sha224", "SHA224", {"162", "162"}},
+    {"hmac-sha256", "SHA256", {"163", "159"}}, {"hmac-sha384", "SHA384", {"164", "164"}},
+    {"hmac-sha512", "SHA512", {"165", "165"}},
 };
 
-/* All three forms are a run of words, once comments and punctuation are gone. */
+/* All forms are a run of words, once comments and punctuation are gone. */
 struct word {
     char *text;
     unsigned long line;
@@ -29,6 +31,8 @@ struct reader {
     const char *file;
     struct error *error;
     LIST_OF(struct word) words;
+    size_t depth;   /* of braces */
+    bool after_key; /* ddns-confgen and rndc-confgen go on with other statements */
 };
 
 struct fields {
@@ -40,6 +44,26 @@ struct fields {
 static bool is(const struct word *word, const char *text)
 {
     return strcasecmp(word->text, text) == 0;
+}
+
+/* Its place in ALGORITHMS, or their number. */
+static size_t find_algorithm(const struct word *word)
+{
+    struct name name;
+    struct name known;
+    size_t i = 0;
+    while (i < COUNT_OF(ALGORITHMS) && !is(word, ALGORITHMS[i].numbers[0]) &&
+           !is(word, ALGORITHMS[i].numbers[1]) &&
+           !(name_parse(&name, word->text) && name_parse(&known, ALGORITHMS[i].name) &&
+             name_equal(&name, &known))) {
+        i++;
+    }
+    return i;
+}
+
+static bool is_algorithm(const struct word *word)
+{
+    return find_algorithm(word) < COUNT_OF(ALGORITHMS);
 }
 
 /* The length of the comment, space or punctuation at `at`, or 0. */
@@ -69,9 +93,22 @@ static size_t take_word(struct reader *reader, const char *at, unsigned long lin
     if (quoted && at[length + 1] != *at) {
         return error_at(reader->error, reader->file, line, "a quote is not closed");
     }
-    *LIST_ADD(&reader->words) =
-        (struct word){text_trim(mem_checked(strndup(at + quoted, length))), line};
+    struct word word = {text_trim(mem_checked(strndup(at + quoted, length))), line};
+    reader->after_key &= reader->depth > 0 || !is(&word, "key");
+    if (reader->after_key) {
+        secret_free(word.text);
+    } else {
+        *LIST_ADD(&reader->words) = word;
+    }
     return quoted ? length + 2 : length;
+}
+
+/* PowerDNS and KEY records have the secret directly after the algorithm. */
+static bool follows_algorithm(const struct reader *reader)
+{
+    size_t count = reader->words.count;
+    return count > 1 && !is(reader->words.items, "key") &&
+           is_algorithm(&reader->words.items[count - 1]);
 }
 
 static bool split(struct reader *reader, const char *text)
@@ -79,8 +116,12 @@ static bool split(struct reader *reader, const char *text)
     unsigned long line = 1;
     bool after_colon = false;
     while (*text != '\0') {
-        size_t length = gap_length(text, after_colon);
+        size_t length = gap_length(text, after_colon || follows_algorithm(reader));
         after_colon = *text == ':' || (after_colon && text_space_length(text) > 0);
+        reader->depth += *text == '{';
+        if (*text == '}' && reader->depth > 0) {
+            reader->after_key |= --reader->depth == 0;
+        }
         if (length == 0 && (length = take_word(reader, text, line)) == 0) {
             return false;
         }
@@ -91,18 +132,23 @@ static bool split(struct reader *reader, const char *text)
     return true;
 }
 
-/* BIND has "key NAME algorithm A secret S", and Knot "key id NAME algorithm A secret S". */
+static const struct word **field_of(struct fields *fields, const struct word *label)
+{
+    return is(label, "key") || is(label, "id") || is(label, "name") ? &fields->name
+           : is(label, "algorithm")                                 ? &fields->algorithm
+           : is(label, "secret")                                    ? &fields->secret
+                                                                    : NULL;
+}
+
+/* BIND has "key NAME algorithm A secret S". Knot has "id" before the name, and NSD "name". */
 static bool find_labelled(const struct reader *reader, struct fields *fields)
 {
     const struct word *word = reader->words.items;
     const struct word *end = word + reader->words.count;
-    bool knot = reader->words.count % 2 == 1 && word + 1 < end &&
-                (is(word + 1, "id") || is(word + 1, "algorithm") || is(word + 1, "secret"));
-    for (word += knot; word < end; word += 2) {
-        const struct word **field = is(word, "key") || is(word, "id") ? &fields->name
-                                    : is(word, "algorithm")           ? &fields->algorithm
-                                    : is(word, "secret")              ? &fields->secret
-                                                                      : NULL;
+    bool has_heading =
+        reader->words.count % 2 == 1 && word + 1 < end && field_of(fields, word + 1) != NULL;
+    for (word += has_heading; word < end; word += 2) {
+        const struct word **field = field_of(fields, word);
         if (field == NULL || word + 1 == end) {
             return error_at(reader->error, reader->file, word->line,
                             "expected the key's name, algorithm or secret, with its value");
@@ -116,30 +162,58 @@ static bool find_labelled(const struct reader *reader, struct fields *fields)
     return true;
 }
 
-static bool find_fields(const struct reader *reader, struct fields *fields)
+static bool starts_with_words(const struct word *words, const char *const *texts)
 {
-    const struct word *words = reader->words.items;
-    if (reader->words.count > 0 && is(words, "key")) {
-        return find_labelled(reader, fields);
+    size_t i = 0;
+    while (texts[i] != NULL && is(&words[i], texts[i])) {
+        i++;
     }
-    if (reader->words.count == 3) {
-        *fields = (struct fields){words, words + 1, words + 2};
-        return true;
-    }
-    return error_at(reader->error, reader->file, reader->words.count > 0 ? words->line : 0,
-                    "expected one TSIG key, " FORMS);
+    return texts[i] == NULL;
 }
 
-static bool set_algorithm(struct tsig_key *key, const char *text)
+/* The algorithm comes first for dig -y, second from pdnsutil, and last for drill -y. */
+static struct fields order_three(const struct word *words)
 {
-    struct name known;
-    for (size_t i = 0; i < COUNT_OF(ALGORITHMS) && name_parse(&key->algorithm, text); i++) {
-        if (name_parse(&known, ALGORITHMS[i].name) && name_equal(&known, &key->algorithm)) {
-            key->digest = ALGORITHMS[i].digest;
-            return true;
-        }
+    if (!is_algorithm(words) && is_algorithm(words + 1)) {
+        return (struct fields){words + 1, words, words + 2};
     }
-    return false;
+    if (!is_algorithm(words) && is_algorithm(words + 2)) {
+        return (struct fields){words + 2, words, words + 1};
+    }
+    return (struct fields){words, words + 1, words + 2};
+}
+
+static bool find_fields(const struct reader *reader, struct fields *fields)
+{
+    static const char *const PDNSUTIL[] = {"Create", "new", "TSIG", "key", NULL};
+    static const char *const KEY_RECORD[] = {"IN", "KEY", NULL};
+    const struct word *words = reader->words.items;
+    size_t count = reader->words.count;
+    if (count == 3 && (!is(words, "key") || is_algorithm(words + 1))) {
+        *fields = order_three(words);
+    } else if (count > 0 && is(words, "key")) {
+        return find_labelled(reader, fields);
+    } else if (count == 7 && starts_with_words(words, PDNSUTIL)) {
+        *fields = (struct fields){words + 5, words + 4, words + 6};
+    } else if (count == 7 && starts_with_words(words + 1, KEY_RECORD)) {
+        *fields = (struct fields){words + 5, words, words + 6};
+    } else {
+        return error_at(reader->error, reader->file, count > 0 ? words->line : 0, "%s",
+                        count > 0 && is(words, "Private-key-format")
+                            ? "a .private file lacks the key's name; use the .key file beside it"
+                            : "expected one TSIG key, " FORMS);
+    }
+    return true;
+}
+
+static bool set_algorithm(struct tsig_key *key, const struct word *word)
+{
+    size_t found = find_algorithm(word);
+    if (found == COUNT_OF(ALGORITHMS)) {
+        return false;
+    }
+    key->digest = ALGORITHMS[found].digest;
+    return name_parse(&key->algorithm, ALGORITHMS[found].name);
 }
 
 static bool set_secret(struct tsig_key *key, const char *text)
@@ -170,7 +244,7 @@ static bool make_key(const struct reader *reader, const struct fields *fields, s
                         : fields->algorithm == NULL ? "algorithm"
                                                     : "secret");
     }
-    if (!set_algorithm(key, fields->algorithm->text)) {
+    if (!set_algorithm(key, fields->algorithm)) {
         return error_at(error, reader->file, fields->algorithm->line,
                         "the algorithm must be hmac-sha1, hmac-sha224, hmac-sha256, hmac-sha384 "
                         "or hmac-sha512");

@@ -14,8 +14,8 @@ struct tsig_key {
     uint8_t secret[MAX_TSIG_SECRET];
 };
 
-/* Reads a key as tsig-keygen or keymgr -t writes it, or as algorithm:name:secret. NULL on
- * failure, with file, line and cause, and never any part of the secret. */
+/* Reads a key in any of the forms that docs/sources.md lists. NULL on failure, with file, line
+ * and cause, and never any part of the secret. */
 struct tsig_key *tsig_key_load(const char *path, struct error *error);
 
 /* Likewise from an open file, which stays the caller's. */

@@ -52,6 +52,13 @@ static void every_form_gives_the_same_key(void **state)
         "key k { secret \"//9z ZWNy ZXQ=\"; algorithm hmac-sha256; };",
         "# " KEY "\nkey:\n  - id: k\n    algorithm: hmac-sha256\n    secret: " SECRET "\n",
         "key:\r\n- secret: '" SECRET "'\r\n  id: \"k.\"\r\n  algorithm:\u00a0hmac-sha256",
+        "key:\n\tname: \"k\"\n\talgorithm: hmac-sha256\n\tsecret: \"" SECRET "\"\n",
+        "key k { algorithm hmac-sha256; secret \"" SECRET "\"; };\nupdate-policy { grant key "
+        "zonesub ANY; };\nnsupdate -k <keyfile>\n",
+        "k. hmac-sha256. " SECRET,
+        "Create new TSIG key k hmac-sha256 " SECRET,
+        "k:" SECRET ":hmac-sha256",
+        "k. IN KEY 512 3 163 " SECRET,
     };
     for (size_t i = 0; i < COUNT_OF(FORMS); i++) {
         struct tsig_key *key = read_key(FORMS[i]);
@@ -80,6 +87,9 @@ static void a_bad_key_file_names_the_cause_and_not_the_secret(void **state)
         {"key k {\n secret \"" SECRET "\"; };", "key: the key has no algorithm"},
         {"key k {\n secert \"" SECRET "\"; };", "key:2: expected the key's name, algorithm or"},
         {"key a { };\nkey b { };", "key:2: there is a second key"},
+        {"key a { };\noptions { };\nkey b { };", "key:3: there is a second key"},
+        {"k. IN KEY 512 3 157 AA==", "key:1: the algorithm must be"},
+        {"Private-key-format: v1.3\nAlgorithm: 163\nKey: " SECRET, "key:1: a .private file lacks"},
     };
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         assert_null(read_key(CASES[i][0]));
