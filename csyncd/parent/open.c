@@ -1,5 +1,6 @@
 #include "csyncd/parent/open.h"
 
+#include "csyncd/parent/common/damage.h"
 #include "csyncd/parent/epp/epp.h"
 #include "csyncd/parent/powerdns/powerdns.h"
 #include "csyncd/parent/primary/transfer.h"
@@ -7,7 +8,7 @@
 #include "csyncd/parent/rest/rest.h"
 #include "csyncd/parent/zonefile/file.h"
 
-struct source *source_open(const struct parent_config *parent, const struct cancel *cancel)
+static struct source *open_kind(const struct parent_config *parent, const struct cancel *cancel)
 {
     switch (parent->source) {
     case SOURCE_FILE:
@@ -19,6 +20,11 @@ struct source *source_open(const struct parent_config *parent, const struct canc
     default:
         return transfer_source_open(parent, cancel);
     }
+}
+
+struct source *source_open(const struct parent_config *parent, const struct cancel *cancel)
+{
+    return damage_watch(open_kind(parent, cancel), &parent->zone);
 }
 
 struct backend *backend_open(const struct parent_config *parent, const struct cancel *cancel)

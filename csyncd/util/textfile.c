@@ -4,9 +4,11 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "csyncd/util/gunzip.h"
 #include "csyncd/util/log.h"
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
+#define GZIP_MAGIC "\x1f\x8b"
 /* Room for the longest line and its CRLF. */
 #define WINDOW_SIZE (MAX_LINE_SIZE + 2)
 
@@ -44,6 +46,7 @@ void textfile_open_memory(struct textfile *file, const char *name, const void *d
 
 void textfile_close(struct textfile *file)
 {
+    gunzip_close(file->gunzip);
     fclose(file->stream);
     /* A file that holds a secret is small, so it is all within `end`. */
     explicit_bzero(file->window, file->end);
@@ -51,16 +54,44 @@ void textfile_close(struct textfile *file)
     free(file->name);
 }
 
-static bool refill(struct textfile *file, struct error *error)
+static bool read_block(struct textfile *file, char *block, size_t *size, struct error *error)
+{
+    if (file->gunzip != NULL) {
+        return gunzip_read(file->gunzip, block, size, error);
+    }
+    *size = fread(block, 1, *size, file->stream);
+    return !ferror(file->stream) || error_set(error, "cannot be read: %s", strerror(errno));
+}
+
+static void refill(struct textfile *file, struct error *error)
 {
     size_t kept = file->end - file->start;
+    size_t added = WINDOW_SIZE - kept;
     memmove(file->window, file->window + file->start, kept);
+    if (!read_block(file, file->window + kept, &added, error)) {
+        file->failed = !error_at(error, file->name, 0, "%s", error->text);
+        added = 0;
+    }
     file->start = 0;
-    file->end = kept + fread(file->window + kept, 1, WINDOW_SIZE - kept, file->stream);
+    file->end = kept + added;
     file->window[file->end] = '\0';
     file->drained = file->end < WINDOW_SIZE;
-    return !ferror(file->stream) ||
-           error_at(error, file->name, 0, "cannot be read: %s", strerror(errno));
+}
+
+bool textfile_has_magic(const struct textfile *file, size_t offset, const char *magic, size_t size)
+{
+    return offset + size <= file->end && memcmp(file->window + offset, magic, size) == 0;
+}
+
+bool textfile_unpack(struct textfile *file, struct error *error)
+{
+    refill(file, error);
+    if (textfile_has_magic(file, 0, GZIP_MAGIC, strlen(GZIP_MAGIC))) {
+        file->gunzip = gunzip_open(file->stream, file->window, file->end);
+        file->end = 0;
+        refill(file, error);
+    }
+    return !file->failed;
 }
 
 static bool check_line(const struct textfile *file, size_t length, struct error *error)
@@ -84,7 +115,7 @@ char *textfile_line(struct textfile *file, struct error *error)
     size_t length = strcspn(file->window + file->start, "\r\n");
     /* The byte after the line's end must be in sight too, in case that end is half a CRLF. */
     if (file->start + length + 1 >= file->end && !file->drained && !file->failed) {
-        file->failed = !refill(file, error);
+        refill(file, error);
         length = strcspn(file->window, "\r\n");
     }
     if (file->failed || file->start == file->end) {

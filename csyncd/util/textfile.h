@@ -19,6 +19,7 @@ struct textfile {
     bool line_ended;    /* whether that line had an end */
     bool failed;
     /* The rest is private. */
+    struct gunzip *gunzip;
     char *window;
     size_t start;
     size_t end;
@@ -30,6 +31,13 @@ bool textfile_open(struct textfile *file, const char *path, struct error *error)
 
 /* Reads `data`, which must outlive the file, as if it were a file of that name. */
 void textfile_open_memory(struct textfile *file, const char *name, const void *data, size_t size);
+
+/* Before the first line: decompresses the file from now on if it is gzip. Without this call, gzip
+ * is refused like any binary file. */
+bool textfile_unpack(struct textfile *file, struct error *error);
+
+/* After that call, and before the first line: whether these bytes stand at `offset`. */
+bool textfile_has_magic(const struct textfile *file, size_t offset, const char *magic, size_t size);
 
 /* The next line without its end, which the caller may change, valid until the next call. NULL at
  * the end of the file, and also on failure, which sets file->failed. */

@@ -1,5 +1,5 @@
 /* A zone file. Form feeds divide the input into pages, and "$INCLUDE 1" reads the second page, so
- * no input can name a real file. */
+ * no input can name a real file. Gzip data is one page. */
 #include <signal.h>
 #include <sys/time.h>
 
@@ -8,6 +8,7 @@
 
 /* $GENERATE and $INCLUDE let a few bytes ask for much work, which is no fault. */
 #define MAX_CPU_MICROSECONDS 200000
+#define GZIP_FIRST_BYTE 0x1f
 
 static struct input pages[4];
 static struct cancel out_of_time;
@@ -32,8 +33,9 @@ static bool open_page(struct zone_includer *includer, const char *name, struct t
 
 const char *fuzz_target(struct input input)
 {
+    bool is_gzip = input.size > 0 && input.data[0] == GZIP_FIRST_BYTE;
     for (size_t i = 0; i < COUNT_OF(pages); i++) {
-        pages[i] = input_page(&input);
+        pages[i] = is_gzip ? input_take(&input, input.size) : input_page(&input);
     }
     out_of_time.raised = false;
     signal(SIGVTALRM, give_up);

@@ -143,7 +143,7 @@ static void faults_give_file_line_and_cause(void **state)
         {SOA "$GENERATE 1-2 \"\" \"\" \"\"\n", "./main:2: the record is incomplete"},
         {SOA "\"\" NS x\n", "./main:2: \"\" is not a domain name"},
     };
-    scratch_write("part", "\n\na A x\n");
+    scratch_write("part", "\n\na A x");
     assert_int_equal(mkfifo("pipe", 0600), 0);
     for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         scratch_write("main", CASES[i][0]);

@@ -11,6 +11,7 @@
 enum {
     STATUS_ACCEPTED = 202,
     STATUS_NOT_FOUND = 404,
+    STATUS_TOO_MANY_REQUESTS = 429,
 };
 
 struct web_api {

@@ -1,6 +1,9 @@
 #include "csyncd/parent/rest/document.h"
 
+#include <ctype.h>
 #include <string.h>
+
+#include "csyncd/parent/common/damage.h"
 
 #define DEFAULT_TTL 86400
 #define MAX_DELEGATION_RECORDS 4096
@@ -15,6 +18,22 @@ static bool add_record(struct rest_delegation *delegation, const struct record *
     return true;
 }
 
+/* ldns pads a digest that has an odd number of digits. */
+static bool parse_ds(struct record *record, const struct name *owner, uint32_t ttl,
+                     const char *text)
+{
+    if (!record_parse(record, owner, "DS", ttl, text)) {
+        return false;
+    }
+    int digest_at = 0;
+    size_t digits = 0;
+    sscanf(text, "%*s %*s %*s%n", &digest_at);
+    for (const char *at = text + digest_at; *at != '\0'; at++) {
+        digits += isxdigit((unsigned char)*at) != 0;
+    }
+    return digits % 2 == 0;
+}
+
 static bool parse_set(struct rest_delegation *delegation, const json_t *json, const char *member,
                       uint32_t ttl, struct error *error)
 {
@@ -25,9 +44,8 @@ static bool parse_set(struct rest_delegation *delegation, const json_t *json, co
     for (size_t i = 0; i < json_array_size(set); i++) {
         const char *text = json_string_value(json_array_get(set, i));
         struct record record = {.owner = delegation->name, .type = TYPE_NS, .ttl = ttl};
-        if (strcmp(member, "ns") == 0
-                ? !name_parse(&record.target, text)
-                : !record_parse(&record, &delegation->name, "DS", ttl, text)) {
+        if (strcmp(member, "ns") == 0 ? !name_parse(&record.target, text)
+                                      : !parse_ds(&record, &delegation->name, ttl, text)) {
             return error_set(error, "item %zu of \"%s\" is not valid", i + 1, member);
         }
         if (!add_record(delegation, &record, error)) {
@@ -88,34 +106,49 @@ static bool parse_flag(bool *flag, const json_t *json, const char *member, struc
 static bool parse_ttl(uint32_t *ttl, const json_t *value, struct error *error)
 {
     json_int_t number = json_is_integer(value) ? json_integer_value(value) : -1;
-    *ttl = value != NULL ? (uint32_t)number : DEFAULT_TTL;
-    return value == NULL || (number >= 0 && number <= INT32_MAX) ||
-           error_set(error, "\"ttl\" is not a number of seconds");
+    bool valid = number >= 0 && number <= INT32_MAX;
+    *ttl = valid ? (uint32_t)number : DEFAULT_TTL;
+    return value == NULL || valid || error_set(error, "\"ttl\" is not a number of seconds");
+}
+
+static bool parse_name(struct rest_delegation *delegation, const json_t *json, struct error *error)
+{
+    *delegation = (struct rest_delegation){0};
+    return name_parse(&delegation->name, json_string_value(json_object_get(json, "name"))) ||
+           error_set(error, "the registry sent a delegation without a valid \"name\"");
+}
+
+/* The NS set is read even after a bad TTL, since it tells that the child exists. */
+static bool parse_members(struct rest_delegation *delegation, const json_t *json,
+                          struct error *error)
+{
+    uint32_t ttl = 0;
+    bool has_ttl = parse_ttl(&ttl, json_object_get(json, "ttl"), error);
+    return parse_set(delegation, json, "ns", ttl, error) && has_ttl &&
+           parse_set(delegation, json, "ds", ttl, error) &&
+           parse_glue(delegation, json_object_get(json, "glue"), ttl, error) &&
+           parse_flag(&delegation->locked, json, "locked", error) &&
+           parse_flag(&delegation->pending, json, "pending", error);
+}
+
+static bool invalid(const struct rest_delegation *delegation, struct error *error)
+{
+    return error_set(error, "the registry sent an invalid delegation for %s: %s",
+                     NAME_TEXT(&delegation->name), error->text);
 }
 
 bool rest_parse_delegation(struct rest_delegation *delegation, const json_t *json,
                            struct error *error)
 {
-    *delegation = (struct rest_delegation){0};
-    if (!name_parse(&delegation->name, json_string_value(json_object_get(json, "name")))) {
-        return error_set(error, "the registry sent a delegation without a valid \"name\"");
-    }
-    uint32_t ttl = 0;
-    bool valid = parse_ttl(&ttl, json_object_get(json, "ttl"), error) &&
-                 parse_set(delegation, json, "ns", ttl, error) &&
-                 parse_set(delegation, json, "ds", ttl, error) &&
-                 parse_glue(delegation, json_object_get(json, "glue"), ttl, error) &&
-                 parse_flag(&delegation->locked, json, "locked", error) &&
-                 parse_flag(&delegation->pending, json, "pending", error);
-    return valid || error_set(error, "the registry sent an invalid delegation for %s: %s",
-                              NAME_TEXT(&delegation->name), error->text);
+    return parse_name(delegation, json, error) &&
+           (parse_members(delegation, json, error) || invalid(delegation, error));
 }
 
 bool rest_parse_page(struct rest_page *page, const json_t *json, struct error *error)
 {
     const json_t *next = json_object_get(json, "next");
     *page = (struct rest_page){json_object_get(json, "delegations"), json_string_value(next),
-                               json_string_value(json_object_get(json, "version"))};
+                               json_string_value(json_object_get(json, "version")), .number = 1};
     if (!json_is_array(page->delegations)) {
         return error_set(error, "the registry sent a page without a \"delegations\" list");
     }
@@ -130,15 +163,48 @@ bool rest_parse_page(struct rest_page *page, const json_t *json, struct error *e
     return true;
 }
 
-static bool emit_delegation(const struct rest_delegation *delegation, struct source_sink *sink)
+static bool emit_records(const struct records *records, struct source_sink *sink)
 {
-    FOR_EACH (record, &delegation->records) {
+    FOR_EACH (record, records) {
         if (!sink->add(sink, record)) {
             return false;
         }
     }
-    struct record lock = {.owner = delegation->name, .type = TYPE_REGISTRY_LOCK};
-    return !delegation->locked || sink->add(sink, &lock);
+    return true;
+}
+
+static bool check_digests(const struct records *records, struct error *fault)
+{
+    FOR_EACH (record, records) {
+        if (!damage_check_digest(record, fault)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool emit_delegation(struct rest_delegation *delegation, const json_t *json, size_t page,
+                            const struct name *zone, struct source_sink *sink, struct error *error)
+{
+    const struct name *name = &delegation->name;
+    if (!name_is_within(name, zone)) {
+        return error_set(error, "the registry lists %s, which is not in %s", NAME_TEXT(name),
+                         NAME_TEXT(zone));
+    }
+    struct error fault;
+    if (parse_members(delegation, json, &fault) && check_digests(&delegation->records, &fault)) {
+        struct record lock = {.owner = *name, .type = TYPE_REGISTRY_LOCK};
+        return sink == NULL || (emit_records(&delegation->records, sink) &&
+                                (!delegation->locked || sink->add(sink, &lock)));
+    }
+    if (damage_spreads(zone, name, TYPE_NS)) {
+        *error = fault;
+        return invalid(delegation, error);
+    }
+    char place[sizeof("page 18446744073709551615 of the registry's list")];
+    snprintf(place, sizeof(place), "page %zu of the registry's list", page);
+    struct records ns = records_find(&delegation->records, name, TYPE_NS);
+    return sink == NULL || (emit_records(&ns, sink) && damage_add(sink, name, place, &fault));
 }
 
 bool rest_emit_page(const struct rest_page *page, const struct name *zone, struct source_sink *sink,
@@ -146,13 +212,10 @@ bool rest_emit_page(const struct rest_page *page, const struct name *zone, struc
 {
     bool good = true;
     for (size_t i = 0; good && i < json_array_size(page->delegations); i++) {
+        const json_t *json = json_array_get(page->delegations, i);
         struct rest_delegation delegation;
-        good = rest_parse_delegation(&delegation, json_array_get(page->delegations, i), error);
-        if (good && !name_is_within(&delegation.name, zone)) {
-            good = error_set(error, "the registry lists %s, which is not in %s",
-                             NAME_TEXT(&delegation.name), NAME_TEXT(zone));
-        }
-        good = good && (sink == NULL || emit_delegation(&delegation, sink));
+        good = parse_name(&delegation, json, error) &&
+               emit_delegation(&delegation, json, page->number, zone, sink, error);
         records_free(&delegation.records);
     }
     return good;

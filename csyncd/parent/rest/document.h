@@ -20,13 +20,15 @@ struct rest_page {
     const json_t *delegations;
     const char *next;    /* NULL on the last page */
     const char *version; /* NULL if the registry gives none */
+    size_t number;       /* for messages; 1 until the caller sets it */
 };
 
 bool rest_parse_delegation(struct rest_delegation *delegation, const json_t *json,
                            struct error *error);
 bool rest_parse_page(struct rest_page *page, const json_t *json, struct error *error);
 
-/* Hands the page's records to the sink, or with a NULL sink only checks them. */
+/* Hands the page's records to the sink, or with a NULL sink only checks them. An invalid
+ * delegation that has a name gives what there is of its NS set, and a damage record. */
 bool rest_emit_page(const struct rest_page *page, const struct name *zone, struct source_sink *sink,
                     struct error *error);
 

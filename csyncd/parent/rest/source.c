@@ -3,9 +3,13 @@
 #include "csyncd/parent/common/web_api.h"
 #include "csyncd/parent/rest/document.h"
 #include "csyncd/parent/rest/rest.h"
+#include "csyncd/util/clock.h"
+#include "csyncd/util/log.h"
 
 #define PAGE_LIMIT 1000
 #define MAX_PAGES 1000000
+#define MAX_PAUSES_PER_PAGE 8
+#define MAX_PAUSED_HOURS 24
 
 struct rest_source {
     struct source source;
@@ -18,10 +22,49 @@ struct listing {
     json_t *document;
     struct rest_page page;
     size_t pages;
+    int64_t paused;
     struct digest landmark; /* an earlier cursor, by which a loop shows (Brent's method) */
 };
 
-static bool fetch_page(struct web_api *api, struct listing *listing, struct error *error)
+/* Waits as long as the registry has asked, or after a bare 429 twice as long each time. */
+static bool take_pause(struct rest_source *rest, struct listing *listing, int pauses,
+                       struct error *error)
+{
+    int64_t now = clock_steady_ms();
+    int64_t length = rest->api.not_before - now;
+    if (length <= 0 && rest->api.reply.status == STATUS_TOO_MANY_REQUESTS) {
+        length = MS_PER_SECOND << pauses;
+    }
+    if (length <= 0 || pauses == MAX_PAUSES_PER_PAGE) {
+        return false;
+    }
+    listing->paused += length;
+    if (listing->paused > MAX_PAUSED_HOURS * SECONDS_PER_HOUR * MS_PER_SECOND) {
+        return error_set(error, "the registry has paused its list for more than %d hours in all",
+                         MAX_PAUSED_HOURS);
+    }
+    log_notice("parent %s: the registry asks for a pause, so its list goes on with page %zu at %s",
+               NAME_TEXT(rest->zone), listing->pages,
+               TIME_TEXT((clock_wall_ms() + length) / MS_PER_SECOND));
+    return cancel_wait(rest->api.cancel, -1, 0, now + length) != WAIT_CANCELLED ||
+           error_set(error, "csyncd is stopping");
+}
+
+/* Giving up on the first page loses nothing. On a later one, the next refresh would start again
+ * and meet the same limit. */
+static bool get_page(struct rest_source *rest, struct listing *listing, const char *path,
+                     struct error *error)
+{
+    for (int pauses = 0; web_api_get(&rest->api, path, &listing->document, error) != PARENT_OK;
+         pauses++) {
+        if (listing->pages == 1 || !take_pause(rest, listing, pauses, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool fetch_page(struct rest_source *rest, struct listing *listing, struct error *error)
 {
     struct buffer path = {0};
     buffer_printf(&path, "/delegations?limit=%d", PAGE_LIMIT);
@@ -32,8 +75,9 @@ static bool fetch_page(struct web_api *api, struct listing *listing, struct erro
     json_decref(listing->document);
     listing->document = NULL;
     listing->pages++;
-    bool good = web_api_get(api, buffer_text(&path), &listing->document, error) == PARENT_OK &&
+    bool good = get_page(rest, listing, buffer_text(&path), error) &&
                 rest_parse_page(&listing->page, listing->document, error);
+    listing->page.number = listing->pages;
     buffer_free(&path);
     return good;
 }
@@ -56,7 +100,7 @@ static bool emit_pages(struct rest_source *rest, struct listing *listing, struct
 {
     bool good = sink->begin(sink, true) && rest_emit_page(&listing->page, rest->zone, sink, error);
     while (good && listing->page.next != NULL) {
-        good = check_progress(listing, error) && fetch_page(&rest->api, listing, error) &&
+        good = check_progress(listing, error) && fetch_page(rest, listing, error) &&
                rest_emit_page(&listing->page, rest->zone, sink, error);
     }
     return good;
@@ -87,7 +131,7 @@ static enum refresh rest_refresh(struct source *source, char version[MAX_SOURCE_
 {
     struct rest_source *rest = (struct rest_source *)source;
     struct listing listing = {0};
-    enum refresh result = fetch_page(&rest->api, &listing, error)
+    enum refresh result = fetch_page(rest, &listing, error)
                               ? read_listing(rest, &listing, version, sink, error)
                               : REFRESH_FAILED;
     json_decref(listing.document);

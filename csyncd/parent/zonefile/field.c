@@ -229,7 +229,6 @@ static bool add_address(struct buffer *data, uint16_t type, const char *word, st
 
 static bool add_ds(struct buffer *data, struct entry *entry, struct error *error)
 {
-    static const size_t DIGEST_SIZES[] = {[1] = 20, [2] = 32, [4] = 48};
     uint32_t tag = 0;
     uint32_t algorithm = 0;
     uint32_t digest = 0;
@@ -239,13 +238,7 @@ static bool add_ds(struct buffer *data, struct entry *entry, struct error *error
         return error_set(error, "the DS record's key tag, algorithm or digest type is not valid");
     }
     buffer_add_u32(data, tag << 16 | algorithm << 8 | digest);
-    if (!add_hex(data, entry, error)) {
-        return false;
-    }
-    size_t size = data->size - 4;
-    size_t expected = digest < COUNT_OF(DIGEST_SIZES) ? DIGEST_SIZES[digest] : 0;
-    return expected == 0 || size == expected ||
-           error_set(error, "the DS record's digest has %zu bytes instead of %zu", size, expected);
+    return add_hex(data, entry, error);
 }
 
 static bool add_soa(struct buffer *data, struct entry *entry, const struct name *origin,
@@ -306,4 +299,17 @@ bool field_skip_data(uint16_t type, const struct entry *entry, bool strictly, st
         least = ldns_rr_descriptor_minimum(ldns_rr_descript(type));
     }
     return entry->count >= least || type == TYPE_APL || incomplete(type, error);
+}
+
+bool field_data_may_hide_entries(const struct entry *entry)
+{
+    struct entry view = *entry;
+    for (const char *word = entry_take(&view); word != NULL; word = entry_take(&view)) {
+        uint16_t type = 0;
+        if (strchr(word, '$') != NULL ||
+            (view.count > 0 && field_type(&type, word, &(struct error){""}))) {
+            return true;
+        }
+    }
+    return false;
 }

@@ -28,3 +28,7 @@ bool field_data(struct buffer *data, uint16_t type, struct entry *entry, const s
 
 /* For any other type, checks only that fields are not missing: all, or with `strictly` any. */
 bool field_skip_data(uint16_t type, const struct entry *entry, bool strictly, struct error *error);
+
+/* Whether the rest of the entry has the words of another record or of a directive, as it does
+ * after a lost line end, a stray parenthesis or an indented owner. */
+bool field_data_may_hide_entries(const struct entry *entry);

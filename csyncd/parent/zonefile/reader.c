@@ -5,8 +5,11 @@
 #include <strings.h>
 
 #include "csyncd/dns/message.h"
+#include "csyncd/parent/common/damage.h"
 #include "csyncd/parent/zonefile/field.h"
+#include "csyncd/parent/zonefile/format.h"
 #include "csyncd/parent/zonefile/generate.h"
+#include "csyncd/parent/zonefile/printout.h"
 
 #define SOA_NUMBERS_SIZE 20
 
@@ -21,7 +24,8 @@ struct reader {
         TTL_FIXED,   /* by $TTL (RFC 2308 §4) */
     } ttl_rule;
     uint32_t default_ttl;
-    bool has_soa;
+    size_t soa_count;
+    struct printout printout;
     uint32_t serial;
     struct buffer data;
 };
@@ -31,6 +35,8 @@ struct place {
     struct name origin;
     struct name owner; /* of size 0 before the first */
     unsigned depth;
+    const struct textfile *file;
+    unsigned long line; /* on which the entry starts */
 };
 
 struct heading {
@@ -78,10 +84,10 @@ static bool take_soa(struct reader *reader, const struct name *owner, const stru
     const uint8_t *end = reader->data.data + reader->data.size;
     uint32_t serial = read_u32(end - SOA_NUMBERS_SIZE);
     /* A saved transfer has the same record twice. */
-    if (reader->has_soa && serial != reader->serial) {
+    if (reader->soa_count > 0 && serial != reader->serial) {
         return error_set(reader->error, "there is a second SOA record, with another serial");
     }
-    reader->has_soa = true;
+    reader->soa_count++;
     reader->serial = serial;
     if (!heading->has_ttl && reader->ttl_rule == TTL_UNKNOWN) {
         reader->ttl_rule = TTL_FIXED;
@@ -90,11 +96,17 @@ static bool take_soa(struct reader *reader, const struct name *owner, const stru
     return true;
 }
 
-static bool deliver(struct reader *reader, const struct name *owner, const struct heading *heading)
+static bool deliver(struct reader *reader, const struct record *record)
 {
-    if (!heading->has_ttl && reader->ttl_rule == TTL_UNKNOWN) {
-        return error_set(reader->error, "the record has no TTL, and no $TTL comes before it");
-    }
+    struct source_sink *sink = reader->reading->sink;
+    reader->error_is_final =
+        name_is_within(&record->owner, reader->reading->zone) && !sink->add(sink, record);
+    return !reader->error_is_final;
+}
+
+static bool take_record(struct reader *reader, const struct name *owner,
+                        const struct heading *heading)
+{
     uint32_t ttl = heading->has_ttl ? heading->ttl : reader->default_ttl;
     struct record record;
     /* RFC 2181 §8. */
@@ -105,14 +117,38 @@ static bool deliver(struct reader *reader, const struct name *owner, const struc
                error_set(reader->error, "the data does not fit the type %s",
                          TYPE_TEXT(heading->type));
     }
-    struct source_sink *sink = reader->reading->sink;
-    reader->error_is_final =
-        name_is_within(owner, reader->reading->zone) && !sink->add(sink, &record);
+    return damage_check_digest(&record, reader->error) && deliver(reader, &record);
+}
+
+static bool read_data(struct reader *reader, const struct place *place,
+                      const struct heading *heading, struct entry entry)
+{
+    if (!field_type_is_read(heading->type)) {
+        return field_skip_data(heading->type, &entry, !place->file->line_ended, reader->error);
+    }
+    return field_data(&reader->data, heading->type, &entry, &place->origin, reader->error) &&
+           (heading->type == TYPE_SOA ? take_soa(reader, &place->owner, heading)
+                                      : take_record(reader, &place->owner, heading));
+}
+
+/* Blames bad data on its owner alone, unless more may be missing. A bad last line without an end
+ * is the sign of a file that was cut short. */
+static bool set_aside(struct reader *reader, const struct place *place, uint16_t type,
+                      const struct entry *entry)
+{
+    const struct zone_reading *reading = reader->reading;
+    if (reader->error_is_final || !place->file->line_ended ||
+        damage_spreads(reading->zone, &place->owner, type) || field_data_may_hide_entries(entry)) {
+        return false;
+    }
+    char *where = mem_format("%s:%lu", place->file->name, place->line);
+    reader->error_is_final = name_is_within(&place->owner, reading->zone) &&
+                             !damage_add(reading->sink, &place->owner, where, reader->error);
+    free(where);
     return !reader->error_is_final;
 }
 
-static bool read_record(struct reader *reader, struct place *place, struct entry *entry,
-                        bool may_be_cut)
+static bool read_record(struct reader *reader, struct place *place, struct entry *entry)
 {
     struct error *error = reader->error;
     struct heading heading = {0};
@@ -129,12 +165,12 @@ static bool read_record(struct reader *reader, struct place *place, struct entry
         reader->ttl_rule = TTL_FOLLOWS;
         reader->default_ttl = heading.ttl;
     }
-    if (!field_type_is_read(heading.type)) {
-        return field_skip_data(heading.type, entry, may_be_cut, error);
+    if (reader->ttl_rule == TTL_UNKNOWN && heading.type != TYPE_SOA &&
+        field_type_is_read(heading.type)) {
+        return error_set(error, "the record has no TTL, and no $TTL comes before it");
     }
-    return field_data(&reader->data, heading.type, entry, &place->origin, error) &&
-           (heading.type == TYPE_SOA ? take_soa(reader, &place->owner, &heading)
-                                     : deliver(reader, &place->owner, &heading));
+    return read_data(reader, place, &heading, *entry) ||
+           set_aside(reader, place, heading.type, entry);
 }
 
 static bool go_on(const struct reader *reader)
@@ -150,7 +186,7 @@ static bool generate(struct reader *reader, struct place place, struct entry *di
     bool valid = generator_start(&generator, directive, reader->error);
     while (valid && generator.next <= generator.stop) {
         valid = go_on(reader) && generator_next(&generator, &entry, reader->error) &&
-                read_record(reader, &place, &entry, false);
+                read_record(reader, &place, &entry);
     }
     entry_free(&entry);
     return valid;
@@ -207,37 +243,59 @@ static bool read_directive(struct reader *reader, struct place *place, struct en
     return field_ttl(&reader->default_ttl, entry_take(entry), reader->error);
 }
 
-static bool read_entry(struct reader *reader, struct place *place, struct entry *entry,
-                       bool may_be_cut)
+static bool read_line(struct reader *reader, struct place *place, struct entry *entry,
+                      const char *line)
 {
-    if (entry->open > 0 || entry->count == 0) {
+    if (entry->open == 0) {
+        place->line = place->file->line;
+        line = printout_line(&reader->printout, line, reader->reading->zone, reader->error);
+    }
+    if (line == NULL || !entry_add_line(entry, line, reader->error)) {
+        return false;
+    }
+    if (entry->open > 0 || entry->count == 0 || printout_is_signature(&reader->printout, entry)) {
         return true;
     }
     return *entry_peek(entry) == '$' ? read_directive(reader, place, entry)
-                                     : read_record(reader, place, entry, may_be_cut);
+                                     : read_record(reader, place, entry);
 }
 
 static bool read_file(struct reader *reader, struct textfile *file, struct place place)
 {
     struct error *error = reader->error;
+    if (!format_open(file, reader->reading->zone, error)) {
+        reader->error_is_final = true;
+        return false;
+    }
     struct entry entry = {0};
-    unsigned long first_line = 0;
     bool valid = true;
     const char *line = NULL;
+    place.file = file;
     while (valid && (line = textfile_line(file, error)) != NULL) {
-        first_line = entry.open == 0 ? file->line : first_line;
-        valid = go_on(reader) && entry_add_line(&entry, line, error) &&
-                read_entry(reader, &place, &entry, !file->line_ended);
+        valid = go_on(reader) && read_line(reader, &place, &entry, line);
     }
     if (valid && !file->failed && entry.open > 0) {
         valid = error_set(error, "the file ends inside this record: its ( is not closed");
     }
     if (!valid && !reader->error_is_final) {
-        error_at(error, file->name, first_line, "%s", error->text);
+        error_at(error, file->name, place.line, "%s", error->text);
     }
     entry_free(&entry);
     reader->error_is_final = !valid || file->failed;
     return !reader->error_is_final;
+}
+
+static bool check_whole(const struct reader *reader, const struct textfile *file)
+{
+    if (reader->soa_count == 0) {
+        return error_at(reader->error, file->name, 0, "there is no SOA record for %s",
+                        NAME_TEXT(reader->reading->zone));
+    }
+    /* dig +onesoa leaves the closing record out. */
+    return !reader->printout.is_transfer || reader->soa_count > 1 || reader->printout.has_summary ||
+           error_at(
+               reader->error, file->name, 0,
+               "the transfer that was saved here broke off: its closing SOA record is missing");
 }
 
 bool zone_read(const struct zone_reading *reading, struct textfile *file, struct error *error)
@@ -245,8 +303,7 @@ bool zone_read(const struct zone_reading *reading, struct textfile *file, struct
     struct reader reader = {reading, .error = error};
     bool valid = reading->sink->begin(reading->sink, true) &&
                  read_file(&reader, file, (struct place){.origin = *reading->zone}) &&
-                 (reader.has_soa || error_at(error, file->name, 0, "there is no SOA record for %s",
-                                             NAME_TEXT(reading->zone)));
+                 check_whole(&reader, file);
     buffer_free(&reader.data);
     return valid;
 }

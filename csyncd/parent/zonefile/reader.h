@@ -21,6 +21,6 @@ struct zone_reading {
     const struct cancel *cancel;
 };
 
-/* `file` stays the caller's. Errors give file, line and cause; if the sink gives up, `error` is
- * left as it was. */
+/* `file` stays the caller's. Errors give file, line and cause. Bad data that can hide nothing but
+ * its owner's records goes to the sink as damage instead. */
 bool zone_read(const struct zone_reading *reading, struct textfile *file, struct error *error);

@@ -1,14 +1,15 @@
 """The file source must give the inventory that named-compilezone gives, or fail where it fails."""
+import json
 import random
 
 import pytest
 
-from lab import TsigKey, Zone, run
-from lab.zone import record
-from primary_driver import DS, Driver, parent_zone
+from lab import Registry, Zone, run, verdict
+from primary_driver import DS, parent_zone
+from zone_files import Files
 
 SOA = "@ 60 IN SOA ns.invalid. a.invalid. 1 2 3 4 5\n@ 60 NS ns.invalid.\n"
-TYPES = ("NS", "DS", "A", "AAAA", "CNAME", "DNAME")
+DAMAGE = "TYPE65535"
 INCLUDED = {
     "a.inc": "  AAAA ::1\nx NS ns\n$ORIGIN deep\n$TTL 77\ny NS @\n$INCLUDE \"b b.inc\" more\n",
     "b b.inc": "z NS ns.z",
@@ -69,37 +70,9 @@ BAD = [
 ]
 
 
-class Files:
-    def __init__(self, lab, zone="example."):
-        self.zone = zone
-        self.folder = lab.folder("zone")
-        self.path = self.folder / "main.zone"
-        for name, text in INCLUDED.items():
-            (self.folder / name).write_text(text)
-        self.driver = Driver(lab, [lab.endpoint()], TsigKey(), zone,
-                             f'source = file zone-file = "{self.path}"')
-
-    def ours(self, data):
-        self.path.write_bytes(data if isinstance(data, bytes) else data.encode())
-        return self.driver.refresh()
-
-    def inventory(self, data):
-        reply = self.ours(data)
-        assert reply.status == "done", reply.error
-        return {record(*fields): ttl for fields, ttl in reply.ttls.items()}
-
-    def binds(self, text):
-        self.path.write_text(text)
-        output = run("named-compilezone", "-q", "-i", "none", "-k", "ignore", "-n", "ignore",
-                     "-o", "-", self.zone, self.path, cwd=self.folder)
-        lines = [line.split(None, 4) for line in output.splitlines() if not line.startswith(";")]
-        return {record(name, rtype, *data): int(ttl)
-                for name, ttl, _, rtype, *data in lines if rtype in TYPES}
-
-
 @pytest.fixture(scope="module")
 def files(module_lab):
-    return Files(module_lab)
+    return Files(module_lab, included=INCLUDED)
 
 
 @pytest.mark.parametrize("case", GOOD)
@@ -118,6 +91,50 @@ def test_what_bind_refuses_is_refused_at_its_line(files, line):
         files.binds(text + "\n")
     reply = files.ours(text)
     assert reply.status == "failed" and reply.error.startswith(f"{files.path}:5: ")
+
+
+@pytest.mark.parametrize("line", [
+    "a NS", "a NS x y", "a NS x..y", "a A 192.0.2.010", "a AAAA 127.0.0.1", "a DS 1 13 2",
+    f"a DS {DS[:-2]}", f"a DS {DS[:-1]}", f"a DS ( {DS[:20]}\n{DS[22:]} )", "a A \\# 3 000000",
+    "a CNAME", "a TXT", "$GENERATE 256-256 a A 1.1.1.$"], ids=lambda line: line[:24])
+def test_bad_data_is_blamed_on_its_owner_alone(files, line):
+    reply = files.ours(f"{SOA}{line}\nb NS x\nother. A bad\n")
+    assert reply.status == "done", reply.error
+    assert {(name, rtype) for name, rtype, _ in reply.added} == {
+        ("example.", "NS"), ("a.example.", DAMAGE), ("b.example.", "NS")}
+
+
+@pytest.mark.parametrize("line", [
+    "a NS x b NS y", "a A 1.2.3.4b 60 NS y", "a NS ( x\nb NS ( y ) )", "a A 1.2.3.4$ORIGIN co",
+    " ns A 1.2.3.4", " shop NS x", "NS x", "a 6x0 NS x", "a..b NS x", "@ NS x..y", "co DNAME",
+    'a NS "x'])
+def test_damage_that_could_hide_other_records_rejects_the_file(files, line):
+    reply = files.ours(f"{SOA}{line}\nc NS x\n")
+    assert reply.status == "failed" and reply.error.startswith(f"{files.path}:3: ")
+
+
+def test_bad_rows_leave_the_other_children_in_work(lab):
+    registry = Registry(lab)
+    typo, flood, shop = children = [registry.child(name) for name in ("typo", "flood", "shop")]
+    for child in children:
+        child.request(1, 3)
+    registry.start()
+    path, whole = lab.folder("export") / "zone", registry.zone.text()
+    csyncd = registry.csyncd().configure_parent("example.", source="file", zone_file=path)
+    path.write_text(whole + f"ns1.{typo.name} 60 A 192.0.2.010\n"
+                    "$GENERATE 1-30 junk$.example. 60 A x\n"
+                    f"$GENERATE 1-4200 ns1.{flood.name} 60 AAAA ::ffff:7f01:${{0,0,x}}\n")
+
+    done = csyncd.run("scan", "--json")
+
+    results = {result["child"]: result for result in map(json.loads, done.stdout.splitlines())}
+    assert [verdict(results[child.name]) for child in children] == [
+        "skipped/parent-data", "skipped/parent-data", "applied"]
+    cause = f'zone:{whole.count(chr(10)) + 1}: "192.0.2.010" is not an IPv4 address'
+    assert cause in results[typo.name]["detail"] and cause in done.stderr
+    assert done.stderr.count("junk") == 9 and "21 more" in done.stderr
+    path.write_text(whole)
+    assert set(map(verdict, csyncd.scan(typo.name, flood.name).values())) == {"applied"}
 
 
 @pytest.mark.parametrize("signer, denial",
