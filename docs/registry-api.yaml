@@ -24,6 +24,9 @@ paths:
         A delegation that exists throughout the listing must be on some page, so page by name and
         not by offset. List the parent zone itself too if any of its own name servers lies inside
         a delegation: csyncd then keeps that server's glue.
+
+        A delegation that is not valid is set aside, and the others are used. After a 429, csyncd
+        waits and repeats the cursor, so a cursor must outlast the pause that you ask for.
       parameters:
         - name: limit
           in: query
@@ -75,7 +78,8 @@ paths:
         names it. You may drop those of a host that nothing names.
 
         Any 4xx must mean that nothing changed. After a 5xx or no reply, csyncd reads the
-        delegation to learn what happened.
+        delegation to learn what happened. If a 204 leaves only a part of the change, csyncd puts
+        the old records back. If it costs DS records, csyncd sends no further change.
       parameters:
         - name: If-Match
           in: header

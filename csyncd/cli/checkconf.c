@@ -4,36 +4,45 @@
 #include "csyncd/cli/print.h"
 #include "csyncd/dns/unbound.h"
 #include "csyncd/parent/open.h"
+#include "csyncd/parent/sample.h"
 #include "csyncd/service/service.h"
 
-static bool on_begin(struct source_sink *sink, bool whole)
+static bool check_source(const struct parent_config *parent, struct change *sample,
+                         struct error *error)
 {
-    (void)sink;
-    (void)whole;
-    return true;
-}
-
-static bool on_record(struct source_sink *sink, const struct record *record)
-{
-    (void)sink;
-    (void)record;
-    return true;
-}
-
-static bool check_source(const struct parent_config *parent, struct error *error)
-{
-    struct source_sink sink = {on_begin, on_record, on_record};
-    char version[MAX_SOURCE_VERSION] = "";
     struct source *source = source_open(parent, NULL);
-    enum refresh end = source->refresh(source, version, &sink, error);
+    bool works = sample_take(source, &parent->zone, sample, error);
     source->close(source);
-    return end != REFRESH_FAILED;
+    return works;
 }
 
-static bool check_backend(const struct parent_config *parent, struct error *error)
+static bool try_sample(const struct parent_config *parent, struct backend *backend,
+                       const struct change *sample, struct error *error)
+{
+    if (backend->probe == NULL || sample->before.count == 0) {
+        return true;
+    }
+    enum parent_status status = backend->probe(backend, sample, error);
+    if (status == PARENT_OK) {
+        return true;
+    }
+    error_set(error, "a change to %s would fail: %s", NAME_TEXT(&sample->child), error->text);
+    bool may_lag = parent->source != SOURCE_TRANSFER && parent->source != SOURCE_POWERDNS;
+    bool may_pass = status == PARENT_LOCKED || status == PARENT_PENDING ||
+                    (status == PARENT_CONFLICT && may_lag);
+    if (may_pass) {
+        log_warning("parent %s: %s%s", NAME_TEXT(&parent->zone), error->text,
+                    status == PARENT_CONFLICT ? "; the source may only be behind" : "");
+    }
+    return may_pass;
+}
+
+static bool check_backend(const struct parent_config *parent, const struct change *sample,
+                          struct error *error)
 {
     struct backend *backend = backend_open(parent, NULL);
-    bool works = backend->check(backend, error);
+    backend->registrar = "";
+    bool works = backend->check(backend, error) && try_sample(parent, backend, sample, error);
     backend->close(backend);
     return works;
 }
@@ -41,7 +50,9 @@ static bool check_backend(const struct parent_config *parent, struct error *erro
 static bool check_parent(const struct invocation *invocation, const struct parent_config *parent)
 {
     struct error error;
-    bool works = check_source(parent, &error) && check_backend(parent, &error);
+    struct change sample;
+    bool works = check_source(parent, &sample, &error) && check_backend(parent, &sample, &error);
+    change_free(&sample);
     if (!works) {
         log_error("parent %s: %s", NAME_TEXT(&parent->zone), error.text);
     }

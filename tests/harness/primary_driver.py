@@ -1,10 +1,10 @@
-"""Reaches the transfer and file sources and the update backend through tools/primary_driver."""
+"""Reaches the sources and backends through tools/primary_driver."""
 import json
 import signal
 import subprocess
 from types import SimpleNamespace
 
-from lab import Zone, built, check_sanitizers
+from lab import TsigKey, Zone, built, check_sanitizers
 from lab.process import PATIENCE
 
 DS = "12345 13 2 " + "ab" * 32
@@ -51,6 +51,15 @@ class Driver:
         self.secret = key.secret
         lab.on_close(self._close)
 
+    @classmethod
+    def of(cls, lab, parent):
+        """For one of the kinds in parents/."""
+        settings = parent.settings()
+        if "primary" in settings:
+            return cls(lab, settings["primary"], parent.server.key)
+        return cls(lab, [lab.endpoint()], TsigKey(), settings="\n".join(
+            f'{name} = "{value}"' for name, value in settings.items()))
+
     def call(self, call, **arguments):
         print(json.dumps({"call": call, **arguments}), file=self.process.stdin, flush=True)
         line = self.process.stdout.readline()
@@ -77,8 +86,10 @@ class Driver:
         return reply
 
     def change(self, call, child, before, after=(), ttl=300):
-        return self.call(call, child=child, before=[[*record, ttl] for record in before],
-                         after=[[*record, ttl] for record in after])
+        reply = self.call(call, child=child, before=[[*record, ttl] for record in before],
+                          after=[[*record, ttl] for record in after])
+        reply.shown = {(name, rtype, data.lower()) for name, rtype, data in reply.shown}
+        return reply
 
     def cancel(self):
         self.process.send_signal(signal.SIGUSR1)

@@ -96,8 +96,9 @@ static struct records records_of(const json_t *list)
 static json_t *use_change(struct backend *backend, const struct parent_config *parent,
                           const json_t *request, struct error *error)
 {
-    static const char *const NAMES[] = {"ok",     "untouched", "conflict",    "pending",
-                                        "locked", "refused",   "unreachable", "in-doubt"};
+    static const char *const NAMES[] = {"ok",        "untouched", "conflict",    "pending",
+                                        "locked",    "refused",   "unreachable", "in-doubt",
+                                        "under-way", "partial",   "lost-ds"};
     const char *call = text_of(request, "call");
     struct change change = {name_of(text_of(request, "child")),
                             records_of(json_object_get(request, "before")),
@@ -107,6 +108,8 @@ static json_t *use_change(struct backend *backend, const struct parent_config *p
     enum parent_status status = PARENT_OK;
     if (strcmp(call, "write") == 0) {
         status = backend->write(backend, &change, "key", error);
+    } else if (strcmp(call, "probe") == 0) {
+        status = backend->probe(backend, &change, error);
     } else if (strcmp(call, "recover") == 0) {
         status = backend->recover(backend, &change, "key", error);
     } else if (strcmp(call, "read") == 0) {
@@ -114,7 +117,14 @@ static json_t *use_change(struct backend *backend, const struct parent_config *p
     } else {
         update_script(parent, &change, &script);
     }
-    json_t *reply = json_pack("{s:s,s:s}", "status", NAMES[status], "script", buffer_text(&script));
+    json_t *shown = json_array();
+    FOR_EACH (record, &backend->shown) {
+        json_array_append_new(shown, json_pack("[sss]", NAME_TEXT(&record->owner),
+                                               TYPE_TEXT(record->type), RECORD_DATA_TEXT(record)));
+    }
+    records_free(&backend->shown);
+    json_t *reply = json_pack("{s:s,s:s,s:o}", "status", NAMES[status], "script",
+                              buffer_text(&script), "shown", shown);
     buffer_free(&script);
     names_free(&hosts);
     change_free(&change);

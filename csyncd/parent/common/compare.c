@@ -17,11 +17,28 @@ static bool same_glue(const struct records *expected, const struct records *pres
            same_set(expected, present, host, TYPE_AAAA, error);
 }
 
+static void add_glue_owners(const struct records *records, struct names *hosts)
+{
+    FOR_EACH (record, records) {
+        if (record_is_address(record)) {
+            names_add(hosts, &record->owner);
+        }
+    }
+}
+
+struct names compare_hosts(const struct change *change)
+{
+    struct names hosts = change_hosts(change);
+    add_glue_owners(&change->before, &hosts);
+    add_glue_owners(&change->after, &hosts);
+    return hosts;
+}
+
 bool compare_delegation(const struct change *change, const struct records *present,
                         struct error *error)
 {
     bool same = same_set(&change->before, present, &change->child, TYPE_NS, error);
-    struct names hosts = change_hosts(change);
+    struct names hosts = compare_hosts(change);
     FOR_EACH (host, &hosts) {
         same = same && same_glue(&change->before, present, host, error);
     }

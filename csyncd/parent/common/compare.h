@@ -4,6 +4,10 @@
 
 #include "csyncd/parent/common/backend.h"
 
+/* change_hosts(), and those that have only glue in the change, as when a part is undone. The
+ * caller frees them. */
+struct names compare_hosts(const struct change *change);
+
 /* Whether the NS set and the glue of the change's hosts are those of change->before. */
 bool compare_delegation(const struct change *change, const struct records *present,
                         struct error *error);

@@ -1,4 +1,5 @@
 #include "csyncd/parent/common/compare.h"
+#include "csyncd/parent/common/read_back.h"
 #include "csyncd/parent/powerdns/client.h"
 #include "csyncd/parent/powerdns/powerdns.h"
 
@@ -30,6 +31,9 @@ static struct powerdns_client *client_of(struct backend *backend)
 static bool collect(struct source_sink *sink, const struct record *record)
 {
     struct collector *collector = (struct collector *)sink;
+    if (record->type == TYPE_DAMAGE && name_equal(&record->owner, collector->owner)) {
+        return error_set(collector->error, "%.*s", (int)record->size, (const char *)record->data);
+    }
     bool at_cut = (record->type == TYPE_NS || record->type == TYPE_DS) &&
                   name_equal(&record->owner, collector->child);
     if (name_equal(&record->owner, collector->owner) && (at_cut || record_is_address(record))) {
@@ -77,8 +81,10 @@ static enum parent_status fetch(struct powerdns_client *client, const struct nam
     return status;
 }
 
+/* Sets *works if the search finds anything. */
 static enum parent_status search_disabled(struct powerdns_client *client, const struct name *owner,
-                                          struct records *disabled, struct error *error)
+                                          struct records *disabled, bool *works,
+                                          struct error *error)
 {
     struct buffer path = {0};
     buffer_printf(&path, POWERDNS_SERVER_PATH "/search-data?object_type=record&max=%d&q=",
@@ -95,23 +101,25 @@ static enum parent_status search_disabled(struct powerdns_client *client, const 
                !powerdns_parse_disabled(disabled, results, client->zone, owner, error)) {
         status = PARENT_REFUSED;
     }
+    *works |= powerdns_search_finds(results, client->zone, owner);
     json_decref(results);
     return status;
 }
 
-/* Reading by name hides disabled records, and replacing a set would delete them. */
+/* Reading by name hides disabled records, and replacing a set would delete them. The child
+ * itself is always searched for, as it has records by which to tell that searching works. */
 static enum parent_status fetch_disabled(struct powerdns_client *client,
                                          const struct change *change, struct records *disabled,
-                                         struct error *error)
+                                         bool *works, struct error *error)
 {
     enum parent_status status = PARENT_OK;
-    struct names owners = change_hosts(change);
+    struct names owners = compare_hosts(change);
     names_add(&owners, &change->child);
     FOR_EACH (owner, &owners) {
         if (status == PARENT_OK &&
-            (change_touches(change, owner, TYPE_NS) || change_touches(change, owner, TYPE_A) ||
+            (name_equal(owner, &change->child) || change_touches(change, owner, TYPE_A) ||
              change_touches(change, owner, TYPE_AAAA))) {
-            status = search_disabled(client, owner, disabled, error);
+            status = search_disabled(client, owner, disabled, works, error);
         }
     }
     names_free(&owners);
@@ -155,7 +163,7 @@ static bool powerdns_check(struct backend *backend, struct error *error)
 static enum parent_status fetch_change(struct powerdns_client *client, const struct change *change,
                                        struct records *present, struct error *error)
 {
-    struct names hosts = change_hosts(change);
+    struct names hosts = compare_hosts(change);
     enum parent_status status = fetch(client, &change->child, &hosts, present, error);
     names_free(&hosts);
     return status;
@@ -168,50 +176,78 @@ static enum parent_status powerdns_recover(struct backend *backend, const struct
     struct records present = {0};
     enum parent_status status = fetch_change(client_of(backend), change, &present, error);
     if (status == PARENT_OK) {
-        status = compare_sides(change, &present, error);
+        status = read_back_later(backend, change, &present, error);
     }
     records_free(&present);
     return status;
 }
 
-/* A PATCH cannot be made conditional, so the comparison comes directly before it. */
-static enum parent_status compare_and_patch(struct powerdns_client *client,
-                                            const struct change *change,
-                                            const struct records *disabled, struct error *error)
+/* A PATCH cannot be made conditional, so the comparison is the last request before it. */
+static enum parent_status prepare(struct backend *backend, const struct change *change,
+                                  struct records *disabled, struct error *error)
 {
     struct records present = {0};
-    enum parent_status status = fetch_change(client, change, &present, error);
+    bool search_works = false;
+    enum parent_status status = check_zone((struct powerdns_backend *)backend, error);
+    if (status == PARENT_OK) {
+        status = fetch_disabled(client_of(backend), change, disabled, &search_works, error);
+    }
+    if (status == PARENT_OK) {
+        status = fetch_change(client_of(backend), change, &present, error);
+    }
     if (status == PARENT_OK &&
         (!compare_delegation(change, &present, error) || !compare_ds(change, &present, error))) {
         status = PARENT_CONFLICT;
     }
     records_free(&present);
-    if (status != PARENT_OK) {
-        return status;
+    if (status == PARENT_OK && !search_works) {
+        error_set(error,
+                  "PowerDNS's search does not find the records of %s, so a change could delete or "
+                  "enable disabled ones; its database must support searching, as the SQL ones do, "
+                  "and LMDB from PowerDNS 5.0",
+                  NAME_TEXT(&change->child));
+        status = PARENT_REFUSED;
     }
-    json_t *body = powerdns_patch(change, disabled);
-    status = powerdns_send(
-        client, (struct api_request){.method = "PATCH", .path = "", .body = body}, error);
-    json_decref(body);
     return status;
+}
+
+static enum parent_status powerdns_probe(struct backend *backend, const struct change *change,
+                                         struct error *error)
+{
+    struct records disabled = {0};
+    enum parent_status status = prepare(backend, change, &disabled, error);
+    records_free(&disabled);
+    return status;
+}
+
+static enum parent_status send_change(struct backend *backend, const struct change *change,
+                                      const char *key, struct error *error)
+{
+    (void)key;
+    struct records disabled = {0};
+    enum parent_status status = prepare(backend, change, &disabled, error);
+    if (status == PARENT_OK) {
+        json_t *body = powerdns_patch(change, &disabled);
+        struct api_request request = {.method = "PATCH", .path = "", .body = body};
+        status = powerdns_send(client_of(backend), request, error);
+        json_decref(body);
+    }
+    records_free(&disabled);
+    return status;
+}
+
+static enum parent_status look(struct backend *backend, const struct change *change,
+                               struct sighting *sighting, struct error *error)
+{
+    return fetch_change(client_of(backend), change, &sighting->records, error);
 }
 
 static enum parent_status powerdns_write(struct backend *backend, const struct change *change,
                                          const char *key, struct error *error)
 {
-    struct records disabled = {0};
-    enum parent_status status = check_zone((struct powerdns_backend *)backend, error);
-    if (status == PARENT_OK) {
-        status = fetch_disabled(client_of(backend), change, &disabled, error);
-    }
-    if (status == PARENT_OK) {
-        status = compare_and_patch(client_of(backend), change, &disabled, error);
-    }
-    records_free(&disabled);
-    if (status != PARENT_OK) {
-        return status;
-    }
-    return compare_read_back(powerdns_recover(backend, change, key, error), error);
+    static const struct read_back HOW = {look, send_change, .may_keep_hosts = false};
+    enum parent_status status = send_change(backend, change, key, error);
+    return status == PARENT_OK ? read_back(backend, &HOW, change, key, error) : status;
 }
 
 static enum parent_status powerdns_read(struct backend *backend, const struct name *child,
@@ -238,6 +274,7 @@ struct backend *powerdns_backend_open(const struct parent_config *parent,
 {
     struct powerdns_backend *powerdns = mem_alloc(sizeof(*powerdns));
     powerdns->backend = (struct backend){.check = powerdns_check,
+                                         .probe = powerdns_probe,
                                          .write = powerdns_write,
                                          .recover = powerdns_recover,
                                          .read = powerdns_read,

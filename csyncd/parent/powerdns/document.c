@@ -1,6 +1,10 @@
 #include "csyncd/parent/powerdns/document.h"
 
+#include <ldns/ldns.h>
 #include <string.h>
+
+#include "csyncd/parent/common/compare.h"
+#include "csyncd/parent/common/damage.h"
 
 /* Steps through the two outer levels of a document, and leaves the values to jansson. */
 struct walk {
@@ -54,6 +58,24 @@ static bool parse_record(struct record *record, const json_t *set, const json_t 
                      text_of(set, "name"), text_of(set, "type"), text_of(item, "content"));
 }
 
+static bool emit_record(const struct walk *walk, const json_t *set, const json_t *item,
+                        struct error *error)
+{
+    struct record record;
+    struct error fault;
+    if (parse_record(&record, set, item, &fault) && damage_check_digest(&record, &fault)) {
+        return !name_is_within(&record.owner, walk->zone) || walk->sink->add(walk->sink, &record);
+    }
+    struct name owner;
+    uint16_t type = ldns_get_rr_type_by_name(text_of(set, "type"));
+    if (!name_parse(&owner, text_of(set, "name")) || damage_spreads(walk->zone, &owner, type)) {
+        *error = fault;
+        return false;
+    }
+    return !name_is_within(&owner, walk->zone) ||
+           damage_add(walk->sink, &owner, "the zone in PowerDNS", &fault);
+}
+
 static bool emit_set(const struct walk *walk, const json_t *set, struct error *error)
 {
     static const char *const WANTED[] = {"NS", "DS", "A", "AAAA", "CNAME", "DNAME", NULL};
@@ -64,12 +86,8 @@ static bool emit_set(const struct walk *walk, const json_t *set, struct error *e
     size_t count = is_among(text_of(set, "type"), WANTED) ? json_array_size(items) : 0;
     for (size_t i = 0; i < count; i++) {
         const json_t *item = json_array_get(items, i);
-        struct record record;
-        if (json_is_true(json_object_get(item, "disabled"))) {
-            continue;
-        }
-        if (!parse_record(&record, set, item, error) ||
-            (name_is_within(&record.owner, walk->zone) && !walk->sink->add(walk->sink, &record))) {
+        if (!json_is_true(json_object_get(item, "disabled")) &&
+            !emit_record(walk, set, item, error)) {
             return false;
         }
     }
@@ -153,6 +171,16 @@ static bool names_as(const json_t *object, const char *member, const struct name
     return name_parse(&name, text_of(object, member)) && name_equal(&name, expected);
 }
 
+bool powerdns_search_finds(const json_t *results, const struct name *zone, const struct name *owner)
+{
+    bool found = false;
+    for (size_t i = 0; !found && i < json_array_size(results); i++) {
+        const json_t *item = json_array_get(results, i);
+        found = names_as(item, "zone", zone) && names_as(item, "name", owner);
+    }
+    return found;
+}
+
 bool powerdns_parse_disabled(struct records *disabled, const json_t *results,
                              const struct name *zone, const struct name *owner, struct error *error)
 {
@@ -206,7 +234,7 @@ json_t *powerdns_patch(const struct change *change, const struct records *disabl
 {
     json_t *sets = json_array();
     replace_set(sets, change, disabled, &change->child, TYPE_NS);
-    struct names hosts = change_hosts(change);
+    struct names hosts = compare_hosts(change);
     FOR_EACH (host, &hosts) {
         replace_set(sets, change, disabled, host, TYPE_A);
         replace_set(sets, change, disabled, host, TYPE_AAAA);

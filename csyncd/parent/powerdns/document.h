@@ -20,6 +20,10 @@ bool powerdns_parse_zone(struct powerdns_zone *zone, const json_t *json, struct 
 bool powerdns_emit_records(const struct buffer *document, const struct name *zone,
                            struct source_sink *sink, struct error *error);
 
+/* Whether a search's results have any record of `owner` in `zone`. */
+bool powerdns_search_finds(const json_t *results, const struct name *zone,
+                           const struct name *owner);
+
 /* Adds the disabled addresses and NS records of `owner` in `zone` from a search's results. */
 bool powerdns_parse_disabled(struct records *disabled, const json_t *results,
                              const struct name *zone, const struct name *owner,

@@ -1,7 +1,7 @@
 #include "csyncd/parent/primary/update.h"
 
-#include "csyncd/parent/primary/primary.h"
-#include "csyncd/parent/primary/update_plan.h"
+#include "csyncd/parent/primary/update_exchange.h"
+#include "csyncd/parent/primary/update_survey.h"
 
 #define CHECK_LABEL "csyncd-check"
 
@@ -10,201 +10,96 @@ struct update_backend {
     struct primary primary;
 };
 
-/* What one server made of one UPDATE. */
-enum answer {
-    ANSWER_DONE,
-    ANSWER_MISMATCH, /* a prerequisite failed */
-    ANSWER_REFUSED,
-    ANSWER_FAILED, /* SERVFAIL or NOTIMP */
-    ANSWER_UNSENT,
-    ANSWER_LOST, /* no reply that can be believed */
-};
-
-/* The worst that is known of the tries so far. */
-enum doubt {
-    DOUBT_NONE,
-    /* A server said no, but unsigned or with SERVFAIL, which one that forwards updates also says
-     * when it loses the reply. That is believed unless the parent shows the change. */
-    DOUBT_SLIGHT,
-    DOUBT_REAL,
-};
-
 static struct primary *primary_of(struct backend *backend)
 {
     return &((struct update_backend *)backend)->primary;
 }
 
-/* Makes the plan the request to send, and frees it. */
-static bool prepare(struct primary *primary, struct update_plan plan, struct error *error)
-{
-    static const uint16_t CLASSES[] = {
-        [UPDATE_REQUIRE] = CLASS_IN,
-        [UPDATE_REQUIRE_ABSENT] = CLASS_NONE,
-        [UPDATE_DELETE_SET] = CLASS_ANY,
-        [UPDATE_ADD] = CLASS_IN,
-    };
-    request_start(&primary->request, OPCODE_UPDATE, &primary->parent->zone, TYPE_SOA);
-    FOR_EACH (step, &plan) {
-        const struct record *record = &step->record;
-        struct rr rr = {
-            .owner = record->owner,
-            .section = step->action < UPDATE_DELETE_SET ? SECTION_ANSWER : SECTION_AUTHORITY,
-            .type = record->type,
-            .rclass = CLASSES[step->action],
-            .ttl = step->action == UPDATE_ADD ? record->ttl : 0,
-            .size = record->size,
-            .data = record->data,
-        };
-        request_add(&primary->request, &rr);
-    }
-    free(plan.items);
-    return request_fits(&primary->request) ||
-           error_set(error, "the delegation has too many records for one UPDATE");
-}
-
-static enum answer interpret(const struct primary *primary, uint16_t rcode, bool authentic,
-                             struct error *error)
-{
-    if (rcode == RCODE_NOERROR) {
-        return ANSWER_DONE;
-    }
-    if (rcode == RCODE_NXRRSET || rcode == RCODE_YXRRSET || rcode == RCODE_NXDOMAIN ||
-        rcode == RCODE_YXDOMAIN) {
-        if (!authentic) {
-            return ANSWER_LOST;
-        }
-        error_set(error, "the delegation is not as it was read (%s)", rcode_name(rcode));
-        return ANSWER_MISMATCH;
-    }
-    if (authentic) {
-        request_explain(&primary->request, rcode, error);
-    }
-    return rcode == RCODE_SERVFAIL || rcode == RCODE_NOTIMP ? ANSWER_FAILED : ANSWER_REFUSED;
-}
-
-static enum answer exchange(struct primary *primary, enum doubt *doubt, struct error *error)
-{
-    if (!primary_send(primary, error)) {
-        return ANSWER_UNSENT;
-    }
-    struct message message;
-    enum reply reply = primary_receive(primary, &message, error);
-    enum answer answer = reply == REPLY_AUTHENTIC || reply == REPLY_DECLINED
-                             ? interpret(primary, message.rcode, reply == REPLY_AUTHENTIC, error)
-                             : ANSWER_LOST;
-    if (answer == ANSWER_LOST) {
-        *doubt = DOUBT_REAL;
-    } else if (*doubt == DOUBT_NONE && (reply == REPLY_DECLINED || answer == ANSWER_FAILED)) {
-        *doubt = DOUBT_SLIGHT;
-    }
-    message_free(&message);
-    return answer;
-}
-
-/* A server may close a kept connection just as it is used, so that failure gets a second try.
- * Prerequisites keep a change from being made twice. */
-static enum answer ask_server(struct primary *primary, enum doubt *doubt, struct error *error)
-{
-    enum answer answer = exchange(primary, doubt, error);
-    if (answer >= ANSWER_UNSENT && primary->reused) {
-        primary_disconnect(primary);
-        answer = exchange(primary, doubt, error);
-    }
-    return answer;
-}
-
-/* RFC 2136 §4.6. Leaves the server that gave the answer in use. */
-static enum answer ask_any(struct primary *primary, enum doubt *doubt, struct error *error)
-{
-    enum answer answer = ANSWER_UNSENT;
-    *error = (struct error){""};
-    for (size_t i = 0; answer >= ANSWER_FAILED && primary_choose(primary, i); i++) {
-        struct error cause;
-        answer = ask_server(primary, doubt, &cause);
-        if (answer != ANSWER_DONE) {
-            primary_blame(primary, &cause, error);
-        }
-    }
-    if (answer <= ANSWER_MISMATCH) {
-        primary_keep(primary);
-    }
-    return answer;
-}
-
-static enum parent_status status_of(enum answer answer)
-{
-    switch (answer) {
-    case ANSWER_DONE:
-        return PARENT_OK;
-    case ANSWER_MISMATCH:
-        return PARENT_CONFLICT;
-    case ANSWER_REFUSED:
-        return PARENT_REFUSED;
-    default:
-        return PARENT_UNREACHABLE;
-    }
-}
-
-static bool prepare_probe(struct primary *primary, const struct change *change,
-                          const struct records *side, struct error *error)
-{
-    struct names hosts = change_hosts(change);
-    bool fits = prepare(primary, update_plan_probe(&change->child, &hosts, side), error);
-    names_free(&hosts);
-    return fits;
-}
-
 /* Asks the server in use whether it shows that side of the change. */
-static enum answer probe(struct primary *primary, const struct change *change,
+static enum answer shows(struct primary *primary, const struct change *change,
                          const struct records *side, struct error *error)
 {
-    enum doubt harmless = DOUBT_NONE;
-    return prepare_probe(primary, change, side, error) ? ask_server(primary, &harmless, error)
-                                                       : ANSWER_REFUSED;
+    return update_test_server(primary, update_plan_side(change, side), error);
 }
 
-static enum parent_status read_back(struct primary *primary, const struct change *change,
-                                    struct error *error)
+/* For a change that the server in use has just been found to show. */
+static enum parent_status check_ds(struct backend *backend, const struct change *change,
+                                   struct error *error)
 {
+    struct primary *primary = primary_of(backend);
+    struct records bare = records_without_type(&change->after, TYPE_DS);
+    struct update_plan plan = update_plan_side(change, &bare);
+    update_plan_require(&plan, &bare, &change->child, TYPE_DS);
     struct error cause;
-    enum answer answer = probe(primary, change, &change->after, &cause);
+    enum answer answer = update_test_server(primary, plan, &cause);
+    enum parent_status status = answer == ANSWER_MISMATCH ? PARENT_OK : update_status(answer);
     if (answer == ANSWER_DONE) {
-        return PARENT_OK;
+        status = read_back_later(backend, change, &bare, error);
+    } else if (status != PARENT_OK) {
+        *error = (struct error){""};
+        primary_blame(primary, &cause, error);
     }
+    records_free(&bare);
+    return status;
+}
+
+static enum parent_status probe(struct backend *backend, const struct change *change,
+                                struct error *error)
+{
+    struct primary *primary = primary_of(backend);
+    enum answer answer = update_test_any(primary, update_plan_prerequisites(change), error);
     if (answer == ANSWER_MISMATCH) {
-        error_set(&cause, "the update was accepted, but the zone does not show all of it; check "
-                          "that the key may change NS, A and AAAA records");
-    } else {
-        error_set(&cause, "the update was accepted, but cannot be read back: %s", cause.text);
+        update_survey_conflict(primary, change, error);
     }
-    *error = (struct error){""};
-    primary_blame(primary, &cause, error);
-    return PARENT_IN_DOUBT;
+    return update_status(answer);
+}
+
+static enum parent_status look(struct backend *backend, const struct change *change,
+                               struct sighting *sighting, struct error *error)
+{
+    return update_survey(primary_of(backend), change, sighting, error);
+}
+
+static enum parent_status send_undo(struct backend *backend, const struct change *change,
+                                    const char *key, struct error *error)
+{
+    (void)key;
+    struct primary *primary = primary_of(backend);
+    enum doubt settled_by_looking = DOUBT_NONE;
+    return update_prepare(primary, update_plan_change(change), error)
+               ? update_status(update_ask_server(primary, &settled_by_looking, error))
+               : PARENT_REFUSED;
 }
 
 static enum parent_status write_change(struct backend *backend, const struct change *change,
                                        const char *key, struct error *error)
 {
-    (void)key;
+    static const struct read_back HOW = {look, send_undo, .may_keep_hosts = false};
     struct primary *primary = primary_of(backend);
-    if (!prepare(primary, update_plan_change(change), error)) {
+    if (!update_prepare(primary, update_plan_change(change), error)) {
         return PARENT_REFUSED;
     }
     enum doubt doubt = DOUBT_NONE;
-    enum answer answer = ask_any(primary, &doubt, error);
+    enum answer answer = update_ask_any(primary, &doubt, error);
     if (answer == ANSWER_DONE) {
-        return read_back(primary, change, error);
+        return read_back(backend, &HOW, change, key, error);
     }
     /* What made a prerequisite fail may be an earlier try of this same change. */
     struct error ignored;
     enum answer shown = doubt != DOUBT_NONE && answer <= ANSWER_FAILED
-                            ? probe(primary, change, &change->after, &ignored)
+                            ? shows(primary, change, &change->after, &ignored)
                             : answer;
     if (shown == ANSWER_DONE) {
-        return PARENT_OK;
+        enum parent_status status = check_ds(backend, change, error);
+        return status == PARENT_OK || status == PARENT_LOST_DS ? status : PARENT_IN_DOUBT;
     }
-    bool unchecked = doubt == DOUBT_SLIGHT && shown >= ANSWER_UNSENT;
-    return doubt == DOUBT_REAL || unchecked ? PARENT_IN_DOUBT : status_of(answer);
+    if (doubt == DOUBT_REAL || (doubt == DOUBT_SLIGHT && shown >= ANSWER_UNSENT)) {
+        return PARENT_IN_DOUBT;
+    }
+    if (answer == ANSWER_MISMATCH) {
+        update_survey_conflict(primary, change, error);
+    }
+    return update_status(answer);
 }
 
 static enum parent_status recover(struct backend *backend, const struct change *change,
@@ -212,21 +107,17 @@ static enum parent_status recover(struct backend *backend, const struct change *
 {
     (void)key;
     struct primary *primary = primary_of(backend);
-    enum doubt harmless = DOUBT_NONE;
-    if (!prepare_probe(primary, change, &change->after, error)) {
-        return PARENT_REFUSED;
-    }
-    enum answer answer = ask_any(primary, &harmless, error);
+    enum answer answer = update_test_any(primary, update_plan_side(change, &change->after), error);
     if (answer != ANSWER_MISMATCH) {
-        return status_of(answer);
+        return answer == ANSWER_DONE ? check_ds(backend, change, error) : update_status(answer);
     }
     struct error cause;
-    answer = probe(primary, change, &change->before, &cause);
+    answer = shows(primary, change, &change->before, &cause);
     if (answer == ANSWER_MISMATCH) {
         /* An update that was still in the server's queue may have landed between the probes. */
-        answer = probe(primary, change, &change->after, &cause);
+        answer = shows(primary, change, &change->after, &cause);
         if (answer == ANSWER_DONE) {
-            return PARENT_OK;
+            return check_ds(backend, change, error);
         }
     }
     if (answer <= ANSWER_MISMATCH) {
@@ -236,7 +127,7 @@ static enum parent_status recover(struct backend *backend, const struct change *
     }
     *error = (struct error){""};
     primary_blame(primary, &cause, error);
-    return answer == ANSWER_DONE ? PARENT_UNTOUCHED : status_of(answer);
+    return answer == ANSWER_DONE ? PARENT_UNTOUCHED : update_status(answer);
 }
 
 static enum parent_status confirm(struct backend *backend, const struct name *child,
@@ -255,11 +146,9 @@ static enum parent_status confirm(struct backend *backend, const struct name *ch
             names_add(&all, host);
         }
     }
-    struct primary *primary = primary_of(backend);
-    enum doubt harmless = DOUBT_NONE;
-    bool fits = prepare(primary, update_plan_probe(child, &all, records), error);
+    struct update_plan plan = update_plan_probe(child, &all, records);
     names_free(&all);
-    return fits ? status_of(ask_any(primary, &harmless, error)) : PARENT_REFUSED;
+    return update_status(update_test_any(primary_of(backend), plan, error));
 }
 
 /* BIND takes bare prerequisites from any key that it knows. So this deletes a set, on condition
@@ -275,7 +164,7 @@ static void prepare_check(struct primary *primary, struct error *error)
         *LIST_ADD(&plan) = (struct update_step){UPDATE_DELETE_SET, set};
     }
     free(text);
-    prepare(primary, plan, error);
+    update_prepare(primary, plan, error);
 }
 
 static bool check(struct backend *backend, struct error *error)
@@ -286,7 +175,7 @@ static bool check(struct backend *backend, struct error *error)
     for (size_t i = 0; primary_choose(primary, i); i++) {
         struct error cause;
         enum doubt harmless = DOUBT_NONE;
-        if (ask_server(primary, &harmless, &cause) > ANSWER_MISMATCH) {
+        if (update_ask_server(primary, &harmless, &cause) > ANSWER_MISMATCH) {
             primary_blame(primary, &cause, error);
         }
     }
@@ -302,8 +191,13 @@ static void close_backend(struct backend *backend)
 struct backend *update_backend_open(const struct parent_config *parent, const struct cancel *cancel)
 {
     struct update_backend *self = mem_alloc(sizeof(*self));
-    self->backend = (struct backend){check,   NULL,          write_change,     recover,
-                                     confirm, close_backend, .can_read = false};
+    self->backend = (struct backend){.check = check,
+                                     .probe = probe,
+                                     .write = write_change,
+                                     .recover = recover,
+                                     .read = confirm,
+                                     .close = close_backend,
+                                     .can_read = false};
     primary_init(&self->primary, parent, cancel);
     return &self->backend;
 }

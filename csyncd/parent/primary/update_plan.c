@@ -1,5 +1,7 @@
 #include "csyncd/parent/primary/update_plan.h"
 
+#include "csyncd/parent/common/compare.h"
+
 static void add_step(struct update_plan *plan, enum update_action action, const struct name *owner,
                      uint16_t type)
 {
@@ -14,8 +16,8 @@ static void add_steps(struct update_plan *plan, enum update_action action,
     }
 }
 
-static void require(struct update_plan *plan, const struct records *records,
-                    const struct name *owner, uint16_t type)
+void update_plan_require(struct update_plan *plan, const struct records *records,
+                         const struct name *owner, uint16_t type)
 {
     struct records set = records_find(records, owner, type);
     if (set.count == 0) {
@@ -42,19 +44,47 @@ struct update_plan update_plan_probe(const struct name *child, const struct name
                                      const struct records *records)
 {
     struct update_plan plan = {0};
-    require(&plan, records, child, TYPE_NS);
+    update_plan_require(&plan, records, child, TYPE_NS);
     FOR_EACH (host, hosts) {
-        require(&plan, records, host, TYPE_A);
-        require(&plan, records, host, TYPE_AAAA);
+        update_plan_require(&plan, records, host, TYPE_A);
+        update_plan_require(&plan, records, host, TYPE_AAAA);
     }
+    return plan;
+}
+
+struct update_plan update_plan_side(const struct change *change, const struct records *side)
+{
+    struct names hosts = compare_hosts(change);
+    struct update_plan plan = update_plan_probe(&change->child, &hosts, side);
+    names_free(&hosts);
+    return plan;
+}
+
+static bool gets_set(const struct change *change, const struct name *owner, uint16_t type)
+{
+    return change_touches(change, owner, type) &&
+           records_find(&change->after, owner, type).count > 0;
+}
+
+struct update_plan update_plan_prerequisites(const struct change *change)
+{
+    struct update_plan plan = update_plan_side(change, &change->before);
+    update_plan_require(&plan, &change->before, &change->child, TYPE_DS);
+    struct names hosts = compare_hosts(change);
+    FOR_EACH (host, &hosts) {
+        /* Beside a CNAME, a primary drops the glue and makes the rest (RFC 2136 §3.4.2.2). */
+        if (gets_set(change, host, TYPE_A) || gets_set(change, host, TYPE_AAAA)) {
+            add_step(&plan, UPDATE_REQUIRE_ABSENT, host, TYPE_CNAME);
+        }
+    }
+    names_free(&hosts);
     return plan;
 }
 
 struct update_plan update_plan_change(const struct change *change)
 {
-    struct names hosts = change_hosts(change);
-    struct update_plan plan = update_plan_probe(&change->child, &hosts, &change->before);
-    require(&plan, &change->before, &change->child, TYPE_DS);
+    struct names hosts = compare_hosts(change);
+    struct update_plan plan = update_plan_prerequisites(change);
     replace(&plan, change, &change->child, TYPE_NS);
     FOR_EACH (host, &hosts) {
         replace(&plan, change, host, TYPE_A);

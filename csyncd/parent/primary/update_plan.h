@@ -22,8 +22,18 @@ struct update_plan {
     size_t count;
 };
 
-/* Requires change->before, DS included, and replaces each set that differs. */
+/* Has the prerequisites below, and replaces each set that differs. */
 struct update_plan update_plan_change(const struct change *change);
+
+/* Changes nothing. Requires change->before, DS included, and no CNAME where glue is to go. */
+struct update_plan update_plan_prerequisites(const struct change *change);
+
+/* Changes nothing. Requires the NS set and glue of one side of the change. */
+struct update_plan update_plan_side(const struct change *change, const struct records *side);
+
+/* Adds the prerequisite that a set is as in `records`, which may lack it. */
+void update_plan_require(struct update_plan *plan, const struct records *records,
+                         const struct name *owner, uint16_t type);
 
 /* Changes nothing. Requires the child's NS set and the hosts' glue to be as in `records`. */
 struct update_plan update_plan_probe(const struct name *child, const struct names *hosts,

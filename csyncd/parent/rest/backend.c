@@ -1,4 +1,5 @@
 #include "csyncd/parent/common/compare.h"
+#include "csyncd/parent/common/read_back.h"
 #include "csyncd/parent/common/web_api.h"
 #include "csyncd/parent/rest/document.h"
 #include "csyncd/parent/rest/rest.h"
@@ -60,7 +61,7 @@ static enum parent_status rest_recover(struct backend *backend, const struct cha
     struct rest_delegation present = {0};
     enum parent_status status = fetch(api_of(backend), &change->child, &present, error);
     if (status == PARENT_OK) {
-        status = compare_sides(change, &present.records, error);
+        status = read_back_later(backend, change, &present.records, error);
     }
     if (status == PARENT_UNTOUCHED && present.pending) {
         error_set(error, "the registry has not carried the change out yet");
@@ -120,29 +121,60 @@ static enum parent_status replace(struct web_api *api, const struct change *chan
     return status;
 }
 
+static enum parent_status fetch_writable(struct web_api *api, const struct change *change,
+                                         struct rest_delegation *present, struct error *error)
+{
+    enum parent_status status = fetch(api, &change->child, present, error);
+    return status == PARENT_OK ? check_writable(change, present, api->reply.etag, error) : status;
+}
+
+static enum parent_status rest_probe(struct backend *backend, const struct change *change,
+                                     struct error *error)
+{
+    struct rest_delegation present = {0};
+    enum parent_status status = fetch_writable(api_of(backend), change, &present, error);
+    records_free(&present.records);
+    return status;
+}
+
+static enum parent_status send_change(struct backend *backend, const struct change *change,
+                                      const char *key, struct error *error)
+{
+    struct rest_delegation present = {0};
+    enum parent_status status = fetch_writable(api_of(backend), change, &present, error);
+    if (status == PARENT_OK) {
+        status = replace(api_of(backend), change, &present.records, key, error);
+    }
+    records_free(&present.records);
+    return status;
+}
+
+static enum parent_status look(struct backend *backend, const struct change *change,
+                               struct sighting *sighting, struct error *error)
+{
+    struct rest_delegation present = {0};
+    enum parent_status status = fetch(api_of(backend), &change->child, &present, error);
+    *sighting = (struct sighting){present.records, .pending = present.pending};
+    return status;
+}
+
 static enum parent_status rest_write(struct backend *backend, const struct change *change,
                                      const char *key, struct error *error)
 {
-    struct web_api *api = api_of(backend);
-    struct rest_delegation present = {0};
-    enum parent_status status = fetch(api, &change->child, &present, error);
-    if (status == PARENT_OK) {
-        status = check_writable(change, &present, api->reply.etag, error);
-    }
-    if (status == PARENT_OK) {
-        status = replace(api, change, &present.records, key, error);
-    }
-    records_free(&present.records);
+    static const struct read_back HOW = {look, send_change, .may_keep_hosts = true};
+    enum parent_status status = send_change(backend, change, key, error);
     if (status != PARENT_OK) {
         return status;
     }
-    bool for_later = api->reply.status == STATUS_ACCEPTED;
-    status = rest_recover(backend, change, key, error);
-    if (for_later && status != PARENT_OK) {
-        error_set(error, "HTTP 202");
-        return status == PARENT_PENDING ? PARENT_UNDER_WAY : PARENT_PENDING;
+    if (api_of(backend)->reply.status != STATUS_ACCEPTED) {
+        return read_back(backend, &HOW, change, key, error);
     }
-    return compare_read_back(status, error);
+    status = rest_recover(backend, change, key, error);
+    if (status == PARENT_OK || status == PARENT_LOST_DS) {
+        return status;
+    }
+    error_set(error, "HTTP 202");
+    return status == PARENT_PENDING ? PARENT_UNDER_WAY : PARENT_PENDING;
 }
 
 static enum parent_status rest_read(struct backend *backend, const struct name *child,
@@ -169,6 +201,7 @@ struct backend *rest_backend_open(const struct parent_config *parent, const stru
 {
     struct rest_backend *rest = mem_alloc(sizeof(*rest));
     rest->backend = (struct backend){.check = rest_check,
+                                     .probe = rest_probe,
                                      .write = rest_write,
                                      .recover = rest_recover,
                                      .read = rest_read,

@@ -26,6 +26,7 @@ class Parent:
 
     writes        how many commands that would change something have come, by child
     before_write  {child: function}, called once, after csyncd has decided and before it writes
+    after_write   likewise, once the change is made and before csyncd hears so (not for EPP)
     lose_reply    the children whose next change is carried out, but not answered
     """
 
@@ -41,6 +42,7 @@ class Parent:
     def forget(self):
         self.writes = collections.Counter()
         self.before_write = {}
+        self.after_write = {}
         self.lose_reply = set()
 
     def trust_anchors(self):
@@ -83,6 +85,9 @@ class Parent:
 
     def _about_to_write(self, child):
         self.before_write.pop(child, lambda: None)()
+
+    def _has_written(self, child):
+        self.after_write.pop(child, lambda: None)()
 
     def _loses_reply(self, child):
         lost = child in self.lose_reply

@@ -1,4 +1,4 @@
-"""pdns-server with SQLite, and its HTTP API as csyncd's source and backend."""
+"""pdns-server with SQLite or LMDB, and its HTTP API as csyncd's source and backend."""
 import contextlib
 import http.client
 import json
@@ -61,7 +61,7 @@ class PowerDnsPrimary(Primary):
                 for name, rtype in sets))
 
     def _create(self):
-        self.sql(SCHEMA.read_text())
+        self._create_database()
         self.config.write_text(self._configuration())
         self.zone_file.write_text(self.zone.text())
         self.pdnsutil("load-zone", self.name, self.zone_file)
@@ -72,14 +72,18 @@ class PowerDnsPrimary(Primary):
         for command in commands.splitlines():
             self.pdnsutil(*shlex.split(command)[1:])
 
+    def _create_database(self):
+        self.sql(SCHEMA.read_text())
+
+    def _database_settings(self):
+        return f"launch=gsqlite3\ngsqlite3-database={self.database}\ngsqlite3-dnssec=yes"
+
     def _command(self):
         return "pdns_server", f"--config-dir={self.folder}"
 
     def _configuration(self):
         return f"""
-launch=gsqlite3
-gsqlite3-database={self.database}
-gsqlite3-dnssec=yes
+{self._database_settings()}
 local-address={self.endpoint}
 socket-dir={self.folder}
 security-poll-suffix=
@@ -93,12 +97,22 @@ zone-metadata-cache-ttl=0
             "pdns-api-conf", {"SECRET": self.api_key, "8081": self.api.port})
 
 
+class LmdbPrimary(PowerDnsPrimary):
+    def _create_database(self):
+        """pdnsutil does."""
+
+    def _database_settings(self):
+        return f"launch=lmdb\nlmdb-filename={self.database}\nlmdb-shards=1"
+
+
 class PowerDnsApi(Parent):
     """csyncd reaches the API through a proxy, which keeps the paths that it asked for."""
 
+    primary = PowerDnsPrimary
+
     def __init__(self, lab, zone, key=None):
         super().__init__(lab, zone)
-        self.server = PowerDnsPrimary(lab, zone)
+        self.server = self.primary(lab, zone)
         self.endpoint = self.server.endpoint
         self.records = self.server.records
         self.edit = self.server.edit
@@ -129,6 +143,11 @@ class PowerDnsApi(Parent):
         if request.command == "PATCH":
             child = self._child_of(json.loads(request.body)["rrsets"][0]["name"])
             self.writes[child] += 1
+            self._has_written(child)
             if self._loses_reply(child):
                 raise EOFError
         request.respond(status, body)
+
+
+class PowerDnsLmdb(PowerDnsApi):
+    primary = LmdbPrimary

@@ -99,8 +99,10 @@ class _Handler(Scripted, reference.Handler):
             return self.respond(*reply)
         if not self.scripted:
             check_exchange(self, reply)
-        if self.command == "PUT" and self.server.parent._loses_reply(self.child):
-            raise EOFError
+        if self.command == "PUT":
+            self.server.parent._has_written(self.child)
+            if self.server.parent._loses_reply(self.child):
+                raise EOFError
         super().send(reply)
 
 

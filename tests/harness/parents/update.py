@@ -64,9 +64,11 @@ class _Update(Parent):
         child = self._child_of(str(update.update[0].name))
         self.writes[child] += 1
         self._about_to_write(child)
+        reply = exchange.forward()
+        self._has_written(child)
         if self._loses_reply(child):
-            exchange.forward()
             exchange.close()
+        exchange.send(reply)
 
 
 class BindUpdate(_Update):

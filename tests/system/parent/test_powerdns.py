@@ -1,10 +1,12 @@
-"""What is peculiar to PowerDNS's HTTP API."""
+"""What is peculiar to PowerDNS."""
 import json
 
 import pytest
-from lab import Registry, verdict
+from lab import Registry, run, verdict
 from lab.zone import record
-from parents import PowerDnsApi
+from parents import PowerDnsApi, PowerDnsUpdate
+from parents.powerdns import PowerDnsLmdb
+from parents.recipes import recipe
 
 SERIAL_WARNING = "the serial will not move"
 
@@ -12,9 +14,10 @@ SERIAL_WARNING = "the serial will not move"
 @pytest.fixture(scope="module")
 def registry(module_lab):
     registry = Registry(module_lab, primary=PowerDnsApi)
-    for name in ("serial", "still", "disabled", "banned", "typed"):
+    for name in ("serial", "still", "disabled", "banned", "typed", "short"):
         registry.child(name).request(1, 3)
     registry.zone.set("idle", "NS", "ns.hosting.test.")
+    registry.zone.set("quiet", "NS", "ns.hosting.test.")
     return registry.start()
 
 
@@ -123,3 +126,49 @@ def test_a_missing_zone_is_named(registry, powerdns):
     csyncd = powerdns.csyncd(registry).configure_parent("test.", **powerdns.settings())
     done = csyncd.run("checkconf", "--connect", status=1)
     assert "PowerDNS has no zone test." in done.stdout + done.stderr
+
+
+def test_a_short_digest_sets_one_child_aside(registry, powerdns):
+    powerdns.server.sql("UPDATE records SET content = '1 13 2 abcd' "
+                        "WHERE name = 'short.example' AND type = 'DS';")
+    results = powerdns.csyncd(registry).scan("short.example.", "quiet.example.")
+    assert [verdict(results[name]) for name in sorted(results)] == [
+        "skipped/no-ds", "skipped/parent-data"]
+    assert "2 bytes instead of 32" in results["short.example."]["detail"]
+
+
+def test_a_database_that_cannot_search_is_not_written_to(registry):
+    lmdb = PowerDnsLmdb(registry.lab, registry.zone).start()
+    child = registry.children["disabled.example."]
+    off = ["ns3." + child.name, "off.hosting.test."]
+    lmdb.server.patch({"name": child.name, "type": "NS", "records": [
+        {"content": host, "disabled": host in off}
+        for host in (f"ns1.{child.name}", f"ns2.{child.name}", *off)]})
+    csyncd = lmdb.csyncd(registry)
+
+    result = csyncd.scan(child.name, status=1)[child.name]
+
+    assert verdict(result) == "failed/parent-refused" and "LMDB" in result["detail"]
+    assert sorted(disabled(lmdb, child.name, "NS")) == off and not +lmdb.writes
+    assert "LMDB" in csyncd.run("checkconf", "--connect", status=1).stderr
+
+
+def test_a_zone_imported_from_bind_is_diagnosed_and_cured(registry):
+    parent = PowerDnsUpdate(registry.lab, registry.zone).start()
+    server, child = parent.server, registry.children["serial.example."]
+    run("named-compilezone", "-i", "none", "-o", server.folder / "bind.zone", "example.",
+        server.zone_file)
+    server.pdnsutil("load-zone", "example.", server.folder / "bind.zone")
+    csyncd = parent.csyncd(registry)
+
+    assert "pdnsutil check-zone" in csyncd.run("checkconf", "--connect", status=1).stderr
+    lagging = parent.csyncd(registry, **parent.from_export()).run("checkconf", "--connect")
+    assert "warning" in lagging.stderr and "pdnsutil check-zone" in lagging.stderr
+    result = csyncd.scan(child.name, status=1)[child.name]
+    assert verdict(result) == "failed/parent-refused"
+    assert f"the DS set of {child.name}" in result["detail"] and "replace-rrset" in result["detail"]
+
+    run("sh", "-ec", recipe("pdns-normalise", {
+        "pdnsutil": f"pdnsutil --config-dir={server.folder}"}), cwd=server.folder)
+    assert not csyncd.run("checkconf", "--connect").stderr
+    assert verdict(csyncd.scan(child.name)[child.name]) == "applied"

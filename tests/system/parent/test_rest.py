@@ -210,8 +210,8 @@ def entry(**members):
     ((200, b'{"delegations": []}'), '"next"'),
     (altered(next="again"), "loop"),
     (entry(name="shop.test."), "not in example."),
-    (entry(glue={f"ns.{CAFE}": ["127.0.0.1"]}), "not a name at or below"),
-    (entry(locked="true"), "neither true nor false"),
+    (entry(name=None), 'without a valid "name"'),
+    (entry(name="example.", ns=["a..b"]), 'item 1 of "ns"'),
 ], ids=lambda value: value if isinstance(value, str) else "")
 def test_a_bad_page_keeps_the_inventory(registry, rest, reply, words):
     csyncd = rest.csyncd(registry, max_shrink=100)
@@ -222,6 +222,64 @@ def test_a_bad_page_keeps_the_inventory(registry, rest, reply, words):
 
     assert words in csyncd.run("scan", "idle0.example.", status=1).stderr
     csyncd.run("status", "idle9.example.")
+
+
+@pytest.mark.parametrize("members, words", [
+    ({"ds": ["1 13 2 "]}, 'item 1 of "ds"'),
+    ({"ds": ["1 13 2 abcd"]}, "2 bytes instead of 32"),
+    ({"ds": ["1 13 2 " + "a" * 63]}, 'item 1 of "ds"'),
+    ({"ns": [None]}, 'item 1 of "ns"'),
+    ({"glue": {f"ns1.{SHOP}": ["192.0.2.010"]}}, f"address 1 of ns1.{SHOP}"),
+    ({"glue": {f"ns1.{SHOP}": [f"127.1.{n // 256}.{n % 256}" for n in range(4200)]}}, "4096"),
+    ({"glue": {f"ns.{CAFE}": ["127.0.0.1"]}}, "not a name at or below"),
+    ({"locked": "true"}, "neither true nor false"),
+    ({"ttl": "1h"}, '"ttl"'),
+], ids=lambda value: value if isinstance(value, str) else "")
+def test_a_bad_delegation_is_set_aside(registry, rest, members, words):
+    def spoil(request):
+        reply = request.honest_answer()
+        return reply._replace(document=reply.document | {"version": "spoilt", "delegations": [
+            item | members if item["name"] == SHOP else item
+            for item in reply.document["delegations"]]})
+
+    csyncd = rest.csyncd(registry)
+    csyncd.scan("idle0.example.")
+    rest.script = on("GET", spoil, child="")
+
+    done = csyncd.run("scan", "--json", SHOP, CAFE)
+
+    results = {result["child"]: result for result in map(json.loads, done.stdout.splitlines())}
+    assert verdict(results[CAFE]) == "applied" and not rest.writes[SHOP]
+    assert verdict(results[SHOP]) == "skipped/parent-data"
+    for text in results[SHOP]["detail"], done.stderr:
+        assert words in text and "page 5" in text
+    rest.script = None
+    assert verdict(poll(csyncd)) == "applied"
+
+
+@pytest.mark.parametrize("refusal", [problem(429, Retry_After="1"), problem(503, Retry_After="1"),
+                                     problem(429)], ids=["429", "503", "bare"])
+def test_a_listing_waits_and_goes_on_from_its_cursor(registry, rest, refusal):
+    paths = []
+    rest.script = lambda request: paths.append(request.path) or (len(paths) == 3 and refusal)
+    result = rest.csyncd(registry, timeout="900ms").scan("idle9.example.")["idle9.example."]
+    assert verdict(result) == "skipped/no-ds"
+    assert paths[2] == paths[3] and len(paths) == len(set(paths)) + 1
+
+
+def test_a_stop_ends_the_pause_in_a_listing(registry, rest):
+    rest.script = lambda request: "cursor" in request.path and problem(429, Retry_After="3600")
+    csyncd = rest.csyncd(registry)
+    daemon = csyncd.start()
+    daemon.wait_for(lambda: "goes on with page 2" in daemon.log(), "the pause")
+    csyncd.stop()
+    assert len(rest.requests) == 2
+
+
+def test_checkconf_tries_a_delegation_that_is_not_locked(registry, rest):
+    rest.store.delegations[CAFE].locked = True
+    rest.script = on("GET", problem(403))
+    assert f"a change to {SHOP} would fail" in connect(rest.csyncd(registry), 1)
 
 
 def test_only_a_new_version_is_listed_again(registry, rest):

@@ -179,15 +179,23 @@ def test_an_unsigned_refusal_does_not_hide_a_change(move):
     assert move.call("write") == "ok"
 
 
-def test_success_that_the_zone_does_not_show_is_in_doubt(move):
+def test_a_part_of_a_change_is_undone(move):
     @move.on_change
-    def undo_a_part(exchange):
+    def drop_a_record(exchange):
         reply = exchange.forward()
         move.primary.edit(remove={(f"ns3.{move.child}", "A", "127.0.0.3")})
         exchange.send(reply)
 
-    assert move.call("write") == "in-doubt" and "does not show all of it" in move.reply.error
-    assert move.call("recover") == "conflict"
+    assert [move.call("write"), move.call("recover")] == ["partial", "untouched"]
+    assert move.parent() == move.before
+
+
+def test_no_glue_is_sent_to_a_name_that_has_a_cname(move):
+    move.primary.edit(add={(f"ns3.{move.child}", "CNAME", "elsewhere.")})
+    for call in "probe", "write":
+        assert move.call(call) == "conflict"
+        assert f"ns3.{move.child} is to get glue, but has a CNAME" in move.reply.error
+    assert move.parent() == move.before
 
 
 def test_a_connection_closed_while_idle_causes_no_doubt(move):
