@@ -3,6 +3,7 @@
 A child's answers are NSD's, for zones that ldns-signzone signed. As in tests/fuzz/inputs, a file's
 name up to the first dot is what the target must return for it.
 """
+import gzip
 import struct
 import sys
 import tempfile
@@ -165,9 +166,29 @@ def notify_seeds():
             "reported.channel": notify("CSYNC", use_edns=0, options=[channel])}
 
 
+def message_seeds():
+    message = reply(CHILD, "NS", (CHILD, "NS", f"ns.{CHILD}"))
+    message.authority = reply(CHILD, "SOA", (CHILD, "SOA", f"ns.{CHILD} a. 1 2 3 4 5")).answer
+    bare = message.to_wire()
+    message.additional = reply(CHILD, "A", (f"ns.{CHILD}", "A", "127.0.0.1")).answer
+    message.use_edns(0)
+    whole = message.to_wire()
+    message.set_rcode(16)
+    return {"cut.answer": whole, "kept.bare": bare, "kept.extended-code": message.to_wire(),
+            "refused.short": whole[:-1]}
+
+
+def zone_seeds():
+    text = b"@ 60 SOA a b 1 2 3 4 5\nshop NS ns.shop\nns.shop A 127.0.0.1\n"
+    return {"read.gzip": gzip.compress(text),
+            "read.gzip-members": gzip.compress(text[:30], 0) + gzip.compress(text[30:]),
+            "refused.gzip-cut": gzip.compress(text)[:-1],
+            "refused.raw": struct.pack("!II", 2, 1) + bytes(16)}
+
+
 def write(folder):
     for target, seeds in ("child", child_seeds), ("transfer", transfer_seeds), \
-            ("notify", notify_seeds):
+            ("notify", notify_seeds), ("message", message_seeds), ("zone", zone_seeds):
         (folder / target).mkdir(parents=True, exist_ok=True)
         for name, seed in seeds().items():
             (folder / target / name).write_bytes(seed)
