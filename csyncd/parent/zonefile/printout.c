@@ -3,13 +3,14 @@
 #include <string.h>
 
 static const char *const OPENINGS[] = {"; <<>> DiG ", ";; AXFR for ", NULL};
-static const char *const SUMMARIES[] = {";; XFR size: ", ";; Received ", NULL};
+/* kdig prints its own summary after a failure too. */
+static const char *const SUMMARIES[] = {";; XFR size: ", NULL};
 static const char *const FAILURES[] = {
     "; Transfer failed",
     ";; Couldn't verify signature",
     ";; WARNING -- Some TSIG could not be validated",
     ";; WARNING: reply verification",
-    ";; ERROR: ",
+    ";; communications error", /* dig then starts again, with another SOA record */
     NULL,
 };
 static const char *const HOST_OPENING[] = {"Trying \"", NULL};
@@ -44,12 +45,13 @@ const char *printout_line(struct printout *printout, const char *line, const str
     if (*line == ';') {
         printout->is_transfer |= starts_with_any(line, OPENINGS);
         printout->has_summary |= starts_with_any(line, SUMMARIES);
-        if (printout->is_transfer && starts_with_any(line, FAILURES)) {
+        if ((printout->is_transfer || printout->has_records) && starts_with_any(line, FAILURES)) {
             error_set(error, "the transfer that was saved here failed: %.120s", line);
             return NULL;
         }
         return line;
     }
+    printout->has_records |= *line != '\0';
     if (starts_with_any(line, HOST_OPENING)) {
         printout->is_transfer = printout->from_host = true;
         return "";

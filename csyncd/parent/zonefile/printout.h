@@ -7,7 +7,8 @@
 /* Zeroed, it is ready for a file's first line. */
 struct printout {
     bool is_transfer;
-    bool has_summary; /* which these tools print when the transfer has ended */
+    bool has_records;
+    bool has_summary; /* which dig prints when the transfer has ended well */
     bool from_host;
 };
 

@@ -5,10 +5,12 @@ import io
 import lzma
 import re
 import shlex
+import subprocess
 import tarfile
 
 import pytest
 from lab import BindPrimary, Csyncd, KnotPrimary, Proxy, run
+from lab.process import PATIENCE
 from parents.base import secret_file
 from parents.powerdns import PowerDnsPrimary
 from primary_driver import parent_zone
@@ -61,6 +63,15 @@ def test_a_saved_transfer(bind, files, tool):
     assert set(files.inventory(text)) == bind.records()
     if tool not in ("drill", "dig-bare"):  # These print nothing that marks a transfer.
         assert "broke off" in refusal(files, text[:text.index("\nchild99.") + 1])
+
+
+@pytest.mark.parametrize("tool", ["dig", "dig-onesoa", "dig-bare", "kdig", "host"])
+def test_a_transfer_that_broke_off(lab, bind, files, tool):
+    proxy = Proxy(lab, bind.endpoint)
+    proxy.script()(lambda exchange: (exchange.send(exchange.forward()), exchange.close()))
+    text = subprocess.run(transfer(bind, tool, proxy.endpoint), capture_output=True, text=True,
+                          timeout=PATIENCE).stdout
+    assert "child1.example." in text and "the transfer that was saved" in refusal(files, text)
 
 
 def test_a_transfer_whose_signature_failed(lab, bind, files):
