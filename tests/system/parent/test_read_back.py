@@ -146,3 +146,5 @@ def test_a_registry_that_drops_ds_gets_no_second_change(lab):
     assert verdict(result) == "failed/parent-refused" and "0 DS records" in result["detail"]
     assert verdict(csyncd.scan(cafe.name, status=None)[cafe.name]) != "applied"
     assert list(rest.writes) == [shop.name]
+    csyncd.run("accept", "example.")
+    assert verdict(csyncd.scan(cafe.name)[cafe.name]) == "applied"

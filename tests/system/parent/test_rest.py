@@ -73,7 +73,8 @@ def puts(rest):
 def test_all_pages_are_read_over_one_connection(registry, rest):
     before = len(rest.server.clients)
     assert len(rest.csyncd(registry).scan("--dry-run")) == 22
-    assert len(rest.requests) == 5 and len(rest.server.clients) == before + 1
+    assert sorted(child for _, child, _ in rest.requests) == [""] * 5 + [CAFE, SHOP]
+    assert len(rest.server.clients) == before + 2, "the source's, and the backend's for its probes"
 
 
 @pytest.mark.parametrize("method, reply, expected, words", [
