@@ -85,6 +85,11 @@ def test_every_set_that_was_read_is_a_prerequisite(parent, name, rtype, data):
         assert verdict(result) == "deferred/unreachable"
         assert parent.delegation() == parent.child.delegation | {edit}
     else:
+        if name != "ns3":  # Glue that no NS record names is no edit.
+            assert verdict(result) == "pending/parent-changed"
+            assert parent.delegation() == parent.child.delegation | {edit}
+            parent.csyncd.run("approve", result["pending_id"])
+            result = parent.scan()
         assert verdict(result) == "applied"
         assert {"name": edit[0], "type": rtype, "data": edit[2]} in result["remove"]
         assert parent.delegation() == parent.child.wanted()
