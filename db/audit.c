@@ -7,7 +7,8 @@
 
 #define SELECT_ENTRY                                                                               \
     "SELECT id, time, child, outcome, hash, entry, typeof(evidence) != 'null' FROM audit "
-#define MATCHING "id > ?1 AND id < ?2 AND +time >= ?3 AND (?4 IS NULL OR +outcome = ?4) "
+#define MATCHING                                                                                   \
+    "id > ?1 AND id < ?2 AND +time >= ?3 AND +time < ?8 AND (?4 IS NULL OR +outcome = ?4) "
 
 struct digest_text audit_chain_hash(const char *previous, int64_t id, const char *entry,
                                     const char *evidence)
@@ -103,6 +104,20 @@ static int64_t last_id_before(struct db *db, int64_t since)
     return first > 0 ? first - 1 : INT64_MAX;
 }
 
+/* Likewise the id from which on all entries are of a later day than `until`. */
+static int64_t first_id_after(struct db *db, int64_t until)
+{
+    int64_t last = sql_number(
+        db,
+        "WITH RECURSIVE days (day) AS (SELECT ?1 / 86400 UNION ALL"
+        "  SELECT (SELECT time / 86400 FROM audit WHERE time / 86400 < day ORDER BY 1 DESC LIMIT 1)"
+        "  FROM days WHERE day IS NOT NULL)"
+        " SELECT max((SELECT id FROM audit INDEXED BY audit_by_day WHERE time / 86400 = day"
+        "  ORDER BY id DESC LIMIT 1)) FROM days",
+        "i", until);
+    return last + 1;
+}
+
 struct db_audits db_audit_search(struct db *db, const struct audit_filter *filter, int64_t cursor,
                                  int64_t limit)
 {
@@ -111,10 +126,14 @@ struct db_audits db_audit_search(struct db *db, const struct audit_filter *filte
     if (filter->since > 0 && filter->child == NULL && above == 0) {
         above = last_id_before(db, filter->since);
     }
+    if (filter->has_until && filter->child == NULL && below == INT64_MAX) {
+        below = first_id_after(db, filter->until);
+    }
     sqlite3_stmt *query =
-        sql_query(db, search_statement(filter), "iiittii", above, below,
+        sql_query(db, search_statement(filter), "iiittiii", above, below,
                   filter->since > 0 ? filter->since : INT64_MIN, outcome_name(filter->outcome),
-                  filter->child != NULL ? NAME_TEXT(filter->child) : NULL, filter->token, limit);
+                  filter->child != NULL ? NAME_TEXT(filter->child) : NULL, filter->token, limit,
+                  filter->has_until ? filter->until : INT64_MAX);
     struct db_audits entries = {0};
     while (sql_next(db, query)) {
         *LIST_ADD(&entries) = read_entry(query);
@@ -129,6 +148,12 @@ void db_audits_free(struct db_audits *entries)
     }
     free(entries->items);
     *entries = (struct db_audits){0};
+}
+
+bool db_audit_has_child(struct db *db, const struct name *child)
+{
+    return sql_number(db, "SELECT 1 FROM audit WHERE child = ? LIMIT 1", "t", NAME_TEXT(child)) !=
+           0;
 }
 
 bool db_audit_find(struct db *db, int64_t id, struct db_audit *entry)
@@ -157,19 +182,32 @@ char *db_audit_evidence(struct db *db, int64_t id)
     return evidence;
 }
 
-int64_t db_audit_prune(struct db *db, int64_t before, int64_t last_id, int64_t limit)
+void db_audit_prunable(struct db *db, int64_t before, int64_t last_id, int64_t limit,
+                       struct audit_span *span)
 {
-    int64_t through = 0;
     sqlite3_stmt *query =
         sql_query(db,
-                  "SELECT id, time FROM audit "
+                  "SELECT id, time, outcome IS 'applied' FROM audit "
                   "WHERE id <= min(?1, ifnull((SELECT min(position) FROM webhooks), ?1)) "
                   "ORDER BY id LIMIT ?2",
                   "ii", last_id, limit);
     while (sql_next(db, query) && sql_int(query, 1) < before) {
-        through = sql_int(query, 0);
+        span->last_id = sql_int(query, 0);
+        span->last_time = sql_int(query, 1);
+        span->applied += sql_int(query, 2);
+        if (span->count++ == 0) {
+            span->first_id = span->last_id;
+            span->first_time = span->last_time;
+        }
     }
     sql_end(query);
+}
+
+int64_t db_audit_prune(struct db *db, int64_t before, int64_t last_id, int64_t limit)
+{
+    struct audit_span span = {0};
+    db_audit_prunable(db, before, last_id, limit, &span);
+    int64_t through = span.last_id;
     if (through == 0) {
         return 0;
     }

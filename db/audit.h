@@ -28,8 +28,20 @@ struct audit_filter {
     const struct name *child;
     enum outcome outcome;
     int64_t since; /* seconds */
+    bool has_until;
+    int64_t until; /* seconds; only entries from before it */
     int64_t token; /* only what this child's token may read */
     bool newest_first;
+};
+
+/* A run of entries. Zeroed, it is empty. */
+struct audit_span {
+    int64_t count;
+    int64_t applied; /* how many of them are applied changes */
+    int64_t first_id;
+    int64_t last_id;
+    int64_t first_time;
+    int64_t last_time;
 };
 
 struct db_audits {
@@ -52,6 +64,8 @@ struct db_audits db_audit_search(struct db *db, const struct audit_filter *filte
                                  int64_t limit);
 void db_audits_free(struct db_audits *entries);
 
+bool db_audit_has_child(struct db *db, const struct name *child);
+
 bool db_audit_find(struct db *db, int64_t id, struct db_audit *entry);
 void db_audit_free(struct db_audit *entry);
 
@@ -67,3 +81,7 @@ int64_t db_audit_last_id(struct db *db);
  * past `last_id` or yet to be seen by a webhook. Returns how many. The caller logs the new anchor
  * in the same transaction. */
 int64_t db_audit_prune(struct db *db, int64_t before, int64_t last_id, int64_t limit);
+
+/* Adds to the span what db_audit_prune would remove. */
+void db_audit_prunable(struct db *db, int64_t before, int64_t last_id, int64_t limit,
+                       struct audit_span *span);

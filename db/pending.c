@@ -60,13 +60,6 @@ bool db_pending_open_for(struct db *db, const struct name *child, struct db_pend
         db, sql_query(db, SELECT_PENDING "WHERE child = ? AND " IS_OPEN, "n", child), pending);
 }
 
-bool db_pending_next_waiting(struct db *db, int64_t after_id, struct db_pending *pending)
-{
-    sqlite3_stmt *query = sql_query(
-        db, SELECT_PENDING "WHERE state = 'waiting' AND id > ? ORDER BY id", "i", after_id);
-    return read_pending(db, query, pending);
-}
-
 void db_pending_free(struct db_pending *pending)
 {
     free(pending->result);

@@ -36,7 +36,6 @@ const char *pending_state_name(enum pending_state state);
 /* Each is false, with a zeroed pending change, if there is none. */
 bool db_pending_find(struct db *db, int64_t id, struct db_pending *pending);
 bool db_pending_open_for(struct db *db, const struct name *child, struct db_pending *pending);
-bool db_pending_next_waiting(struct db *db, int64_t after_id, struct db_pending *pending);
 void db_pending_free(struct db_pending *pending);
 
 /* The first ids after `after_id` of those that wait, in order. Unless `children` is NULL only

@@ -69,18 +69,28 @@ static void print_entry(const json_t *entry)
     print_particulars(entry);
 }
 
+static bool parse_time(const struct invocation *invocation, const char *option, int64_t *time)
+{
+    const char *typed = command_option(invocation, option);
+    if (typed != NULL && !time_parse(time, typed)) {
+        log_error("--%s: \"%s\" is not a time like 2026-03-01T12:00:00Z, a date or a duration "
+                  "like 7d",
+                  option, typed);
+        return false;
+    }
+    return true;
+}
+
 static bool parse_filter(const struct invocation *invocation, struct audit_filter *filter,
                          struct name *child)
 {
     const char *typed = command_option(invocation, "child");
-    const char *since = command_option(invocation, "since");
     const char *outcome = command_option(invocation, "outcome");
     filter->child = typed != NULL ? child : NULL;
     filter->outcome = outcome_from_name(outcome);
-    if (since != NULL && !time_parse(&filter->since, since)) {
-        log_error("--since: \"%s\" is not a time like 2026-03-01T12:00:00Z, a date or a duration "
-                  "like 7d",
-                  since);
+    filter->has_until = command_option(invocation, "until") != NULL;
+    if (!parse_time(invocation, "since", &filter->since) ||
+        !parse_time(invocation, "until", &filter->until)) {
         return false;
     }
     if (outcome != NULL && filter->outcome == OUTCOME_NONE) {
@@ -103,7 +113,7 @@ static enum exit_status run(struct invocation *invocation)
         return EXIT_USAGE;
     }
     struct db *db = command_db_to_list(invocation);
-    if (db == NULL) {
+    if (db == NULL || (filter.child != NULL && !command_knows_child(invocation, filter.child))) {
         return EXIT_FAILED;
     }
     if (csv) {
@@ -132,6 +142,7 @@ const struct command COMMAND_AUDIT = {
     .summary = "List the audit log, oldest first",
     .options = {{"child", "CHILD", "only this child's entries"},
                 {"since", "TIME", "only from this time, date or duration ago on"},
+                {"until", "TIME", "only from before this time, date or duration ago"},
                 {"outcome", "OUTCOME", "only results with this outcome"},
                 {"csv", NULL, "print CSV"}},
     .run = run,

@@ -7,10 +7,12 @@
 #include <unistd.h>
 
 #include "csyncd/report/json.h"
+#include "csyncd/service/common/suggest.h"
 #include "csyncd/util/cancel.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/idn.h"
 #include "db/lock.h"
+#include "db/parents.h"
 
 #define ANSWER_PATIENCE_MS 300000
 #define ANSWER_LOOK_MS 20
@@ -35,7 +37,7 @@ enum exit_status command_fail(enum exit_status status, const char *format, ...)
 bool command_parse_name(struct name *name, const char *typed)
 {
     struct error error;
-    if (!idn_parse(name, typed, &error)) {
+    if (!idn_parse_pasted(name, typed, &error)) {
         log_error("%s", error.text);
         return false;
     }
@@ -107,10 +109,29 @@ bool command_find_child(struct db *db, const struct name *name, struct db_child 
 {
     bool found = db_child_find(db, name, child);
     if (!found && !db_failed(db)) {
-        log_error("%s is not a child of any parent, as far as they have been read",
-                  NAME_TEXT(name));
+        log_error("%s is not a child of any parent, as far as they have been read%s",
+                  NAME_TEXT(name), SUGGESTION_TEXT(db, name));
     }
     return found;
+}
+
+bool command_knows_child(struct invocation *invocation, const struct name *name)
+{
+    struct db *db = invocation->db;
+    const struct parent_config *above = config_parent_of(invocation->config, name);
+    struct db_parent parent;
+    struct error remark;
+    db_begin(db, DB_READ);
+    bool unread =
+        above != NULL && (!db_parent_find(db, &above->zone, &parent) || parent.generation == 0);
+    bool known = unread || suggest_is_known(db, name, &remark);
+    if (command_end(db, EXIT_DONE) != EXIT_DONE) {
+        return false;
+    }
+    if (!known) {
+        log_error("%s", remark.text);
+    }
+    return known;
 }
 
 enum exit_status command_read_entry(struct invocation *invocation, struct db_audit *entry)

@@ -48,6 +48,7 @@ struct command {
     struct command_option options[MAX_COMMAND_OPTIONS];
     bool needs_secrets;
     bool config_is_optional;
+    bool deletes; /* its TIME and DURATION options say what is lost for good */
     enum exit_status (*run)(struct invocation *invocation);
 };
 
@@ -78,6 +79,10 @@ enum exit_status command_end(struct db *db, enum exit_status status);
 
 /* False if there is no such child, which is logged unless the database has failed. */
 bool command_find_child(struct db *db, const struct name *name, struct db_child *child);
+
+/* Likewise for a name by which a list is filtered, which may also be that of a former child. It
+ * has a transaction of its own. */
+bool command_knows_child(struct invocation *invocation, const struct name *name);
 
 /* Reads the audit entry that the first argument names. On EXIT_DONE the caller frees it. */
 enum exit_status command_read_entry(struct invocation *invocation, struct db_audit *entry);

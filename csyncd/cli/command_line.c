@@ -7,6 +7,7 @@
 
 #include "csyncd/cli/command.h"
 #include "csyncd/config/load.h"
+#include "csyncd/util/clock.h"
 
 static const struct command *const COMMANDS[] = {
     &COMMAND_SCAN,        &COMMAND_RUN,          &COMMAND_CHECK,      &COMMAND_POLL,
@@ -48,21 +49,58 @@ static void print_options(FILE *stream, const struct command_option *options)
     }
 }
 
-static void print_help(FILE *stream, const struct command *command)
+/* Whether the command's name is the group's and a second word. Every command is in the group "". */
+static bool is_in_group(const struct command *command, const char *group)
+{
+    size_t length = strlen(group);
+    return length == 0 ||
+           (strncmp(command->name, group, length) == 0 && command->name[length] == ' ');
+}
+
+static bool is_group(const char *word)
+{
+    bool found = false;
+    for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
+        found = found || is_in_group(COMMANDS[i], word);
+    }
+    return found && *word != '\0';
+}
+
+static void print_commands(FILE *stream, const char *group)
+{
+    fputs("Commands:\n", stream);
+    for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
+        if (is_in_group(COMMANDS[i], group)) {
+            print_row(stream, "", COMMANDS[i]->name, COMMANDS[i]->arguments, COMMANDS[i]->summary);
+        }
+    }
+    fputs("\n", stream);
+}
+
+/* Of the command, or if that is NULL of the group. */
+static void print_help(FILE *stream, const struct command *command, const char *group)
 {
     if (command != NULL) {
-        fprintf(stream, "Usage: csyncd %s [OPTION...] %s\n\n%s.\n\nOptions:\n", command->name,
+        fprintf(stream, "Usage: csyncd %s [OPTION...] %s\n\n%s.\n\n", command->name,
                 command->arguments, command->summary);
-        print_options(stream, command->options);
+        group = command->name;
+    } else if (*group != '\0') {
+        fprintf(stream,
+                "Usage: csyncd %s COMMAND [OPTION...]\n\n"
+                "`csyncd %s COMMAND --help` shows the options of each.\n\n",
+                group, group);
     } else {
         fputs("Usage: csyncd COMMAND [OPTION...]\n\n"
               "Keeps a parent zone's NS and glue records in step with its children's CSYNC\n"
-              "records (RFC 7477).\n\nCommands:\n",
+              "records (RFC 7477).\n\n",
               stream);
-        for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
-            print_row(stream, "", COMMANDS[i]->name, COMMANDS[i]->arguments, COMMANDS[i]->summary);
-        }
-        fputs("\nOptions:\n", stream);
+    }
+    if (command == NULL || is_group(group)) {
+        print_commands(stream, group);
+    }
+    fputs("Options:\n", stream);
+    if (command != NULL) {
+        print_options(stream, command->options);
     }
     print_options(stream, COMMON_OPTIONS);
     fputs("\nExit status: 0 when done, 1 when a parent or the database failed or a named thing\n"
@@ -143,6 +181,13 @@ static size_t words_matched(const struct invocation *invocation, const char *nam
     return 0;
 }
 
+static void drop_arguments(struct invocation *invocation, size_t count)
+{
+    invocation->arguments.count -= count;
+    memmove(invocation->arguments.items, invocation->arguments.items + count,
+            invocation->arguments.count * sizeof(*invocation->arguments.items));
+}
+
 /* Takes the command's name off the arguments. */
 static const struct command *find_command(struct invocation *invocation)
 {
@@ -156,9 +201,7 @@ static const struct command *find_command(struct invocation *invocation)
         }
     }
     if (found != NULL) {
-        invocation->arguments.count -= words;
-        memmove(invocation->arguments.items, invocation->arguments.items + words,
-                invocation->arguments.count * sizeof(*invocation->arguments.items));
+        drop_arguments(invocation, words);
     }
     return found;
 }
@@ -171,6 +214,24 @@ static bool lists_option(const struct command_option *options, const char *name)
         }
     }
     return false;
+}
+
+/* False if an ambiguous duration would decide what is deleted. Any other gets a warning. */
+static bool check_durations(const struct invocation *invocation, const struct command *command)
+{
+    EACH_OPTION (option, command->options) {
+        struct error advice;
+        if (option->value != NULL &&
+            (strcmp(option->value, "TIME") == 0 || strcmp(option->value, "DURATION") == 0) &&
+            duration_is_ambiguous(command_option(invocation, option->name), &advice)) {
+            log_event(command->deletes ? LEVEL_ERROR : LEVEL_WARNING, "--%s: %s", option->name,
+                      advice.text);
+            if (command->deletes) {
+                return false;
+            }
+        }
+    }
+    return true;
 }
 
 static enum exit_status run_command(struct invocation *invocation, const struct command *command)
@@ -186,6 +247,9 @@ static enum exit_status run_command(struct invocation *invocation, const struct 
         return command_fail(EXIT_USAGE, "too %s arguments; usage: csyncd %s [OPTION...] %s",
                             count < command->least_arguments ? "few" : "many", command->name,
                             command->arguments);
+    }
+    if (!check_durations(invocation, command)) {
+        return EXIT_USAGE;
     }
     invocation->json = command_option(invocation, "json") != NULL;
     invocation->config_path = command_option(invocation, "config");
@@ -203,20 +267,27 @@ static enum exit_status run_command(struct invocation *invocation, const struct 
 
 static enum exit_status dispatch(struct invocation *invocation)
 {
+    bool asks_help = words_matched(invocation, "help") > 0;
+    if (asks_help) {
+        drop_arguments(invocation, 1);
+    }
     const struct command *command = find_command(invocation);
-    bool asks_help = invocation->arguments.count > 0 && command == NULL &&
-                     strcmp(invocation->arguments.items[0], "help") == 0;
+    size_t words = invocation->arguments.count;
+    const char *first = words > 0 ? invocation->arguments.items[0] : "";
+    const char *group = is_group(first) ? first : "";
     if (command_option(invocation, "version") != NULL) {
         puts("csyncd " CSYNCD_VERSION);
     } else if (asks_help || command_option(invocation, "help") != NULL) {
-        print_help(stdout, command);
+        print_help(stdout, command, group);
     } else if (command != NULL) {
         return run_command(invocation, command);
-    } else if (invocation->arguments.count > 0) {
-        return command_fail(EXIT_USAGE, "unknown or incomplete command \"%s\"; see `csyncd --help`",
-                            invocation->arguments.items[0]);
+    } else if (words > 0 && *group == '\0') {
+        return command_fail(EXIT_USAGE, "unknown command \"%s\"; see `csyncd --help`", first);
+    } else if (words > 1) {
+        return command_fail(EXIT_USAGE, "unknown command \"%s %s\"; see `csyncd %s --help`", group,
+                            invocation->arguments.items[1], group);
     } else {
-        print_help(stderr, NULL);
+        print_help(stderr, NULL, group);
         return EXIT_USAGE;
     }
     return EXIT_DONE;

@@ -6,29 +6,42 @@
 #include "csyncd/cli/print.h"
 #include "db/lock.h"
 
+static void print_pending(const struct db_pending *pending, bool json)
+{
+    json_t *described = approval_describe(pending);
+    if (json) {
+        print_json(described);
+    } else {
+        print_text("%" PRId64 "  %s %s, since %s", pending->id, shown(described, "child"),
+                   VERDICT_TEXT(described), shown(described, "created"));
+        print_particulars(described);
+    }
+    json_decref(described);
+}
+
 static enum exit_status list(struct invocation *invocation)
 {
+    const char *typed = command_option(invocation, "child");
+    struct name child;
+    if (typed != NULL && !command_parse_name(&child, typed)) {
+        return EXIT_USAGE;
+    }
     struct db *db = command_db_to_list(invocation);
-    if (db == NULL) {
+    if (db == NULL || (typed != NULL && !command_knows_child(invocation, &child))) {
         return EXIT_FAILED;
     }
     db_begin(db, DB_READ);
-    int64_t last = 0;
-    struct db_pending pending;
-    while (db_pending_next_waiting(db, last, &pending)) {
-        last = pending.id;
-        json_t *described = approval_describe(&pending);
-        if (invocation->json) {
-            print_json(described);
-        } else {
-            print_text("%" PRId64 "  %s %s, since %s", last, shown(described, "child"),
-                       VERDICT_TEXT(described), shown(described, "created"));
-            print_particulars(described);
+    struct db_ids ids =
+        db_pending_waiting(db, typed != NULL ? &(struct names){&child, 1} : NULL, 0, INT64_MAX);
+    FOR_EACH (id, &ids) {
+        struct db_pending pending;
+        if (db_pending_find(db, *id, &pending)) {
+            print_pending(&pending, invocation->json);
         }
-        json_decref(described);
         db_pending_free(&pending);
     }
-    if (last == 0 && !invocation->json && !db_failed(db)) {
+    free(ids.items);
+    if (ids.count == 0 && !invocation->json && !db_failed(db)) {
         print_text("No change waits for approval.");
     }
     return command_end(db, EXIT_DONE);
@@ -81,6 +94,7 @@ const struct command COMMAND_PENDING = {
     .name = "pending",
     .arguments = "",
     .summary = "List the changes that wait for approval",
+    .options = {{"child", "CHILD", "only this child's"}},
     .run = list,
 };
 

@@ -30,8 +30,9 @@ static void print_statement(const json_t *statement)
     }
     const json_t *dsync = json_object_get(statement, "dsync");
     if (json_is_object(dsync)) {
-        printf("\nThe DSYNC record to publish in the parent, and the same in RFC 3597 form\n"
-               "  %s\n  %s\n",
+        /* In a zone file, an indented line would continue the owner before it. */
+        printf("\n; The DSYNC record to publish in the parent, and the same in RFC 3597 form\n"
+               "%s\n%s\n",
                shown(dsync, "record"), shown(dsync, "generic"));
     }
 }

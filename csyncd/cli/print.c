@@ -92,9 +92,14 @@ void print_result(const json_t *result)
 {
     print_text("%s %s", shown(result, "child"), VERDICT_TEXT(result));
     print_particulars(result);
-    if (result_outcome(result) == OUTCOME_PENDING) {
-        print_text("  To apply it: csyncd approve %lld",
-                   (long long)json_number(result, "pending_id"));
+    if (result_outcome(result) != OUTCOME_PENDING) {
+        return;
+    }
+    long long id = json_number(result, "pending_id");
+    if (id > 0) {
+        print_text("  To apply it: csyncd approve %lld", id);
+    } else {
+        print_text("  After a real poll, `csyncd pending` lists it for approval.");
     }
 }
 

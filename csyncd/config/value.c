@@ -8,6 +8,7 @@
 
 #include "csyncd/util/clock.h"
 #include "csyncd/util/idn.h"
+#include "csyncd/util/log.h"
 #include "csyncd/util/web_client.h"
 
 bool setting_is_list(const struct setting *setting)
@@ -35,10 +36,19 @@ static bool parse_integer(int64_t *field, const char *text, int64_t min, int64_t
 }
 
 static bool parse_duration(const struct setting *setting, int64_t *field, const char *text,
-                           struct error *error)
+                           const struct value_context *context, struct error *error)
 {
     if (!duration_parse(field, strcmp(text, "0") == 0 ? "0s" : text)) {
         return error_set(error, "\"%s\" is not a duration such as 90s, 5m or 1d", text);
+    }
+    if (duration_is_ambiguous(text, error)) {
+        if (setting->deletes) {
+            return false;
+        }
+        /* Like other warnings, only for the commands that put the configuration to work. */
+        if (context->secrets == CONFIG_WITH_SECRETS) {
+            log_warning("%s: %s", setting->name, error->text);
+        }
     }
     return (*field >= setting->min && *field <= setting->max) ||
            error_set(error, "\"%s\" is not from %s to %s", text, DURATION_TEXT(setting->min),
@@ -184,7 +194,7 @@ bool value_parse(const struct setting *setting, const char *text, void *field,
     case KIND_INTEGER:
         return parse_integer(field, text, setting->min, setting->max, error);
     case KIND_DURATION:
-        return parse_duration(setting, field, text, error);
+        return parse_duration(setting, field, text, context, error);
     case KIND_CHOICE:
     case KIND_EITHER:
         return parse_choice(setting, field, text, error);

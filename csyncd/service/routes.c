@@ -23,18 +23,25 @@ enum audience {
 
 typedef void handler(struct request *request);
 
+/* A list that ignored a misspelt filter would give far more than was asked for. */
+static const char *const AUDIT_LIST[] = {"child",  "since", "until", "outcome",
+                                         "cursor", "limit", NULL};
+static const char *const PENDING_LIST[] = {"child", "cursor", "limit", NULL};
+static const char *const PENDING_PAGE[] = {"child", "cursor", "limit", "decided", NULL};
+
 static const struct route {
     const char *path; /* a * stands for one segment */
     enum face face;
     enum audience audience;
     handler *get;
     handler *post;
+    const char *const *parameters; /* NULL if it ignores those that it does not know */
 } ROUTES[] = {
     {"/v1/children/*", API, ANYONE, .get = api_child},
     {"/v1/children/*/poll", API, ANYONE, .post = api_poll},
-    {"/v1/audit", API, TOKEN_HOLDERS, .get = api_audit},
+    {"/v1/audit", API, TOKEN_HOLDERS, .get = api_audit, .parameters = AUDIT_LIST},
     {"/v1/audit/*", API, TOKEN_HOLDERS, .get = api_audit_entry},
-    {"/v1/pending", API, TOKEN_HOLDERS, .get = api_pending},
+    {"/v1/pending", API, TOKEN_HOLDERS, .get = api_pending, .parameters = PENDING_LIST},
     {"/v1/pending/*/approve", API, TOKEN_HOLDERS, .post = api_approve},
     {"/v1/pending/*/reject", API, TOKEN_HOLDERS, .post = api_reject},
     {"/v1/pending/*/link", API, TOKEN_HOLDERS, .post = api_link},
@@ -49,11 +56,11 @@ static const struct route {
     {"/sign-in", CONSOLE, ANYONE, .get = page_sign_in, .post = form_sign_in},
     {"/sign-out", CONSOLE, TOKEN_HOLDERS, .post = form_sign_out},
     {"/overview", CONSOLE, TOKEN_HOLDERS, .get = page_overview},
-    {"/pending", CONSOLE, TOKEN_HOLDERS, .get = page_pending},
+    {"/pending", CONSOLE, TOKEN_HOLDERS, .get = page_pending, .parameters = PENDING_PAGE},
     {"/pending/*/approve", CONSOLE, TOKEN_HOLDERS, .post = form_approve},
     {"/pending/*/reject", CONSOLE, TOKEN_HOLDERS, .post = form_reject},
     {"/pending/*/link", CONSOLE, TOKEN_HOLDERS, .post = form_link},
-    {"/audit", CONSOLE, TOKEN_HOLDERS, .get = page_audit},
+    {"/audit", CONSOLE, TOKEN_HOLDERS, .get = page_audit, .parameters = AUDIT_LIST},
     {"/audit/*", CONSOLE, TOKEN_HOLDERS, .get = page_audit_entry},
     {LINK_PATH "*", CONSOLE, ANYONE, .get = page_link, .post = form_use_link},
     {"/assets/*", CONSOLE, ANYONE, .get = page_asset},
@@ -116,7 +123,8 @@ static void follow(struct request *request, const struct route *route, const cha
             page_redirect(request, sign_in);
             free(sign_in);
         }
-    } else if (route->face == API || handle == route->get || session_check_form(request)) {
+    } else if ((route->parameters == NULL || request_has_only(request, route->parameters)) &&
+               (route->face == API || handle == route->get || session_check_form(request))) {
         handle(request);
     }
 }

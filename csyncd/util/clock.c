@@ -9,6 +9,7 @@
 
 #include "policy/base/mem.h"
 
+#define DAYS_PER_MONTH 30
 #define MAX_DURATION_MS (36500 * SECONDS_PER_DAY * MS_PER_SECOND)
 
 static const struct {
@@ -109,6 +110,25 @@ bool duration_parse(int64_t *ms, const char *text)
     } while (*text != '\0');
     *ms = total;
     return true;
+}
+
+bool duration_is_ambiguous(const char *text, struct error *advice)
+{
+    int64_t ms = 0;
+    if (text == NULL || !duration_parse(&ms, text)) {
+        return false;
+    }
+    for (char *suffix = NULL; *text != '\0'; text = suffix + strcspn(suffix, "0123456789")) {
+        int64_t number = strtoll(text, &suffix, 10);
+        if (suffix[0] == 'M' && !isalpha((unsigned char)suffix[1])) {
+            error_set(advice,
+                      "%" PRId64 "M is ambiguous, since M counts minutes and not months; write "
+                      "%" PRId64 "m for minutes, or %" PRId64 "d for months",
+                      number, number, number * DAYS_PER_MONTH);
+            return true;
+        }
+    }
+    return false;
 }
 
 static bool parse_calendar(int64_t *seconds, const char *text)

@@ -4,6 +4,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "csyncd/util/error.h"
+
 #define MS_PER_SECOND INT64_C(1000)
 #define SECONDS_PER_HOUR INT64_C(3600)
 #define SECONDS_PER_DAY INT64_C(86400)
@@ -31,6 +33,10 @@ struct time_text duration_spell(int64_t ms);
 
 /* Numbers with the units ms, s, m, h, d and w, such as 90s or 1h30m. */
 bool duration_parse(int64_t *ms, const char *text);
+
+/* Whether the text, which may be NULL, is a duration with the unit M. That counts minutes, but many
+ * mean months by it. If so, `advice` says what to write instead. */
+bool duration_is_ambiguous(const char *text, struct error *advice);
 
 /* An RFC 3339 time, a date (UTC), or a duration that counts back from now. */
 bool time_parse(int64_t *seconds, const char *text);

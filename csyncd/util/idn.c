@@ -4,6 +4,7 @@
 #include <string.h>
 
 #define SPACES " \t\r\n"
+#define SCHEME_END "://"
 
 static bool is_ascii(const char *text)
 {
@@ -38,4 +39,22 @@ bool idn_parse(struct name *name, const char *typed, struct error *error)
     bool valid = parse_trimmed(name, text, error);
     free(text);
     return valid;
+}
+
+bool idn_parse_pasted(struct name *name, const char *typed, struct error *error)
+{
+    const char *scheme = typed + strcspn(typed, ":/");
+    if (strncmp(scheme, SCHEME_END, strlen(SCHEME_END)) != 0) {
+        return idn_parse(name, typed, error);
+    }
+    const char *authority = scheme + strlen(SCHEME_END);
+    char *text = mem_format("%.*s", (int)strcspn(authority, "/?#"), authority);
+    /* Programs differ in which host they see past a backslash or an escape. */
+    bool is_plain = strpbrk(text, "\\%[") == NULL;
+    char *user_end = strrchr(text, '@');
+    char *host = user_end != NULL ? user_end + 1 : text;
+    host[strcspn(host, ":")] = '\0';
+    bool valid = is_plain && idn_parse(name, host, error);
+    free(text);
+    return valid || error_set(error, "the host of that URL is not a domain name");
 }

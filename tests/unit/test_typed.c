@@ -28,6 +28,27 @@ static void names_may_be_typed_in_any_form(void **state)
     assert_false(idn_parse(&name, "t\xe4piline.example", &error));
 }
 
+static void a_pasted_url_gives_its_host(void **state)
+{
+    (void)state;
+    static const char *const GOOD[][2] = {
+        {" HTTPS://www.Shop.example/login?next=//a.example\n", "www.shop.example."},
+        {"https://bank.example:x@shop.example:8443#@club.example", "shop.example."},
+        {"http://täpiline.example", "xn--tpiline-5wa.example."},
+        {"0/25.2.0.192.in-addr.arpa", "0/25.2.0.192.in-addr.arpa."}};
+    static const char *const BAD[] = {"https://", "https:///shop.example", "https://[::1]/",
+                                      "https://bank.example\\@shop.example/"};
+    struct name name;
+    struct error error;
+    for (size_t i = 0; i < COUNT_OF(GOOD); i++) {
+        assert_true(idn_parse_pasted(&name, GOOD[i][0], &error));
+        assert_string_equal(NAME_TEXT(&name), GOOD[i][1]);
+    }
+    for (size_t i = 0; i < COUNT_OF(BAD); i++) {
+        assert_false(idn_parse_pasted(&name, BAD[i], &error));
+    }
+}
+
 static void durations_and_times(void **state)
 {
     (void)state;
@@ -80,6 +101,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(names_may_be_typed_in_any_form),
+        cmocka_unit_test(a_pasted_url_gives_its_host),
         cmocka_unit_test(durations_and_times),
         cmocka_unit_test(endpoints),
         cmocka_unit_test(outside_text_cannot_steer_a_terminal),

@@ -43,12 +43,12 @@ static json_t *dsync_of(const struct notify_config *notify, const struct name *z
     for (size_t i = 0; i < target.size; i++) {
         buffer_printf(&hex, "%02x", target.wire[i]);
     }
-    json_t *dsync = json_pack("{so si so so}", "target", json_name(&target), "port", port, "record",
-                              json_sprintf("%s IN DSYNC CSYNC %d %d %s", NAME_TEXT(&owner),
-                                           DSYNC_SCHEME_NOTIFY, port, NAME_TEXT(&target)),
-                              "generic",
-                              json_sprintf("%s IN TYPE%d \\# %zu %s", NAME_TEXT(&owner), TYPE_DSYNC,
-                                           hex.size / 2, buffer_text(&hex)));
+    json_t *dsync = json_pack(
+        "{so si so so}", "target", json_name(&target), "port", port, "record",
+        json_sprintf("%s IN DSYNC CSYNC NOTIFY %d %s", NAME_TEXT(&owner), port, NAME_TEXT(&target)),
+        "generic",
+        json_sprintf("%s IN TYPE%d \\# %zu %s", NAME_TEXT(&owner), TYPE_DSYNC, hex.size / 2,
+                     buffer_text(&hex)));
     buffer_free(&hex);
     return dsync;
 }

@@ -81,6 +81,7 @@ void page_pending(struct request *request)
               "exactly the change shown. The child is polled again before it is applied.</p>"
               "</div></div>");
     write_notice(request, decided);
+    page_notice_note(request, page);
     const json_t *entries = json_object_get(page, "entries");
     for (size_t i = 0; i < json_array_size(entries); i++) {
         write_queued(request, json_array_get(entries, i));

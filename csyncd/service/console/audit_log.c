@@ -22,11 +22,11 @@ static void write_search(struct request *request)
             HTML(out, "<option>%s</option>", outcome_name(outcome));
         }
     }
-    HTML(
-        out,
-        "</select></label><label>Since<input name=\"since\" value=\"%s\" "
-        "placeholder=\"2026-03-01 or 7d\"></label><button class=\"primary\">Search</button></form>",
-        request_field(request, "since"));
+    HTML(out,
+         "</select></label><label>Since<input name=\"since\" value=\"%s\" "
+         "placeholder=\"2026-03-01 or 7d\"></label><label>Until<input name=\"until\" value=\"%s\" "
+         "placeholder=\"now\"></label><button class=\"primary\">Search</button></form>",
+         request_field(request, "since"), request_field(request, "until"));
 }
 
 static void write_row(struct buffer *out, const json_t *entry)
@@ -45,7 +45,7 @@ static void write_row(struct buffer *out, const json_t *entry)
 
 static void write_older(struct request *request, const char *cursor)
 {
-    static const char *const KEPT[] = {"child", "outcome", "since", "limit"};
+    static const char *const KEPT[] = {"child", "outcome", "since", "until", "limit"};
     HTML(&request->body, "<a class=\"button\" rel=\"next\" href=\"/audit?cursor=%s", cursor);
     for (size_t i = 0; i < COUNT_OF(KEPT); i++) {
         char *encoded = url_encode(request_field(request, KEPT[i]));
@@ -61,6 +61,7 @@ void page_audit(struct request *request)
     struct buffer *out = page_open(request, "Audit log", "/audit");
     HTML(out, "<div class=\"heading\"><h1>Audit log</h1></div>");
     write_search(request);
+    page_notice_note(request, page);
     const json_t *entries = json_object_get(page, "entries");
     if (page == NULL) {
         page_notice_refusal(request);

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "csyncd/service/common/statement.h"
+#include "csyncd/service/common/suggest.h"
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/parts.h"
@@ -11,7 +12,8 @@
 
 #define POLL_WAIT_SECONDS 15
 
-void page_home(struct request *request)
+/* `suggested` may be NULL. */
+static void write_home(struct request *request, const struct name *suggested)
 {
     const struct config *config = request->site->config;
     const struct name *zone = config->parents.count > 0 ? &config->parents.items[0].zone : NULL;
@@ -26,6 +28,12 @@ void page_home(struct request *request)
          request_field(request, "name"),
          zone != NULL && name_labels(zone) > 0 ? name_format_dotless(zone).text : "example");
     page_notice_refusal(request);
+    if (suggested != NULL) {
+        char *encoded = url_encode(NAME_TEXT(suggested));
+        HTML(out, "<p><a class=\"button\" href=\"/child?name=%s\">Look up %s</a></p>", encoded,
+             name_format_dotless(suggested).text);
+        free(encoded);
+    }
     if (!config->http.public_results && request->token.role == ROLE_NONE) {
         HTML(out, "<p class=\"quiet\">Results are shown after you <a href=\"/sign-in\">sign in</a>."
                   "</p>");
@@ -40,6 +48,11 @@ void page_home(struct request *request)
          "ask. The <a href=\"/policy\">policy</a> has the rules.</p></section></div>",
          DURATION_WORDS(config->scan.interval));
     page_close(request);
+}
+
+void page_home(struct request *request)
+{
+    write_home(request, NULL);
 }
 
 /* A quiet result holds no records, so the parent's come from the inventory. */
@@ -101,8 +114,11 @@ void page_child(struct request *request)
                          ? action_result(request, &name, &child)
                          : NULL;
     if (result == NULL) {
+        struct name suggested;
+        bool suggests = request->status == MHD_HTTP_NOT_FOUND &&
+                        suggest_child(request_db(request), &name, &suggested);
         if (request->status != MHD_HTTP_UNAUTHORIZED) {
-            page_home(request);
+            write_home(request, suggests ? &suggested : NULL);
         }
         return;
     }

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "csyncd/report/json.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/session.h"
 #include "csyncd/service/console/way_back.h"
@@ -97,6 +98,14 @@ void page_notice_refusal(struct request *request)
         HTML(&request->body, "<p class=\"notice fault\" role=\"alert\">Sorry: %s.</p>",
              request->refusal.text);
         request->refusal.text[0] = '\0';
+    }
+}
+
+void page_notice_note(struct request *request, const json_t *list)
+{
+    if (json_text(list, "note") != NULL) {
+        HTML(&request->body, "<p class=\"notice\" role=\"status\">Note: %s.</p>",
+             json_text(list, "note"));
     }
 }
 

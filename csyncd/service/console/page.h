@@ -21,5 +21,8 @@ void page_redirect(struct request *request, const char *path);
  * notice. The status stays. */
 void page_notice_refusal(struct request *request);
 
+/* Likewise for the "note" of a list, if it has one. */
+void page_notice_note(struct request *request, const json_t *list);
+
 /* Writes the request's refusal as a page. */
 void page_refusal(struct request *request);

@@ -7,6 +7,7 @@
 #include "csyncd/audit/log.h"
 #include "csyncd/report/result.h"
 #include "csyncd/service/common/credentials.h"
+#include "csyncd/service/common/suggest.h"
 #include "csyncd/service/http/waiter.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/idn.h"
@@ -46,7 +47,8 @@ static bool check_reader(struct request *request, const struct name *child, bool
 static bool refuse_stranger(struct request *request, const struct name *name)
 {
     return refuse(request, MHD_HTTP_NOT_FOUND,
-                  "%s is not a delegation that this server looks after", NAME_TEXT(name));
+                  "%s is not a delegation that this server looks after%s", NAME_TEXT(name),
+                  SUGGESTION_TEXT(request_db(request), name));
 }
 
 /* Takes the reference to a result, and gives what the reader may see of it. */
@@ -81,7 +83,7 @@ static json_t *disclose_entry(const struct request *request, json_t *entry)
 bool action_parse_name(struct request *request, const char *typed, struct name *name)
 {
     struct error error;
-    return idn_parse(name, typed != NULL ? typed : "", &error) ||
+    return idn_parse_pasted(name, typed != NULL ? typed : "", &error) ||
            refuse(request, MHD_HTTP_BAD_REQUEST, "%s", error.text);
 }
 
@@ -146,6 +148,7 @@ bool action_poll(struct request *request, const struct name *child, int64_t wait
 struct page {
     int64_t cursor;
     int64_t size;
+    struct error note; /* on a parameter that is valid but may be a slip */
 };
 
 static bool read_page(struct request *request, struct page *page)
@@ -165,27 +168,49 @@ static json_t *page_of(json_t *entries, const struct page *page)
         json_array_remove(entries, size);
         next = json_sprintf("%" PRId64, json_number(json_array_get(entries, size - 1), "id"));
     }
-    return json_pack("{so so}", "entries", entries, "next", next);
+    return json_pack("{so so ss*}", "entries", entries, "next", next, "note",
+                     page->note.text[0] != '\0' ? page->note.text : NULL);
 }
 
-static bool read_filter(struct request *request, struct audit_filter *filter, struct name *child)
+static bool read_time(struct request *request, struct page *page, const char *name, int64_t *time)
 {
-    const char *since = request_field(request, "since");
-    if (since != NULL && !time_parse(&filter->since, since)) {
-        return refuse(request, MHD_HTTP_BAD_REQUEST,
-                      "since must be like 2026-03-01, 2026-03-01T12:00:00Z or 7d, not \"%s\"",
-                      since);
+    const char *typed = request_field(request, name);
+    duration_is_ambiguous(typed, &page->note);
+    return typed == NULL || time_parse(time, typed) ||
+           refuse(request, MHD_HTTP_BAD_REQUEST,
+                  "%s must be like 2026-03-01, 2026-03-01T12:00:00Z or 7d, not \"%s\"", name,
+                  typed);
+}
+
+/* The name has the size 0 if there is none. */
+static bool read_child(struct request *request, struct page *page, struct name *child)
+{
+    const char *typed = request_field(request, "child");
+    child->size = 0;
+    if (typed == NULL) {
+        return true;
     }
+    if (!action_parse_name(request, typed, child) || !check_reader(request, child, false)) {
+        return false;
+    }
+    suggest_is_known(request_db(request), child, &page->note);
+    return true;
+}
+
+static bool read_filter(struct request *request, struct page *page, struct audit_filter *filter,
+                        struct name *child)
+{
+    if (!read_time(request, page, "since", &filter->since) ||
+        !read_time(request, page, "until", &filter->until) || !read_child(request, page, child)) {
+        return false;
+    }
+    filter->has_until = request_field(request, "until") != NULL;
+    filter->child = child->size > 0 ? child : NULL;
+    filter->token = is_staff(request) ? 0 : request->token.id;
     const char *outcome = request_field(request, "outcome");
     filter->outcome = outcome_from_name(outcome);
-    if (outcome != NULL && filter->outcome == OUTCOME_NONE) {
-        return refuse(request, MHD_HTTP_BAD_REQUEST, "\"%s\" is not an outcome", outcome);
-    }
-    const char *typed = request_field(request, "child");
-    filter->child = typed != NULL ? child : NULL;
-    filter->token = is_staff(request) ? 0 : request->token.id;
-    return typed == NULL ||
-           (action_parse_name(request, typed, child) && check_reader(request, child, false));
+    return outcome == NULL || filter->outcome != OUTCOME_NONE ||
+           refuse(request, MHD_HTTP_BAD_REQUEST, "\"%s\" is not an outcome", outcome);
 }
 
 json_t *action_list_audit(struct request *request, int64_t page_size, bool newest_first)
@@ -193,7 +218,7 @@ json_t *action_list_audit(struct request *request, int64_t page_size, bool newes
     struct page page = {.size = page_size};
     struct audit_filter filter = {.newest_first = newest_first};
     struct name child;
-    if (!read_page(request, &page) || !read_filter(request, &filter, &child)) {
+    if (!read_page(request, &page) || !read_filter(request, &page, &filter, &child)) {
         return NULL;
     }
     json_t *entries = json_array();
@@ -209,13 +234,16 @@ json_t *action_list_audit(struct request *request, int64_t page_size, bool newes
 json_t *action_list_pending(struct request *request, int64_t page_size)
 {
     struct page page = {.size = page_size};
-    if (!read_page(request, &page)) {
+    struct name child;
+    if (!read_page(request, &page) || !read_child(request, &page, &child)) {
         return NULL;
     }
     struct db *db = request_db(request);
     struct names own = db_token_children(db, request->token.id);
-    struct db_ids ids =
-        db_pending_waiting(db, is_staff(request) ? NULL : &own, page.cursor, page.size + 1);
+    const struct names *whose = child.size > 0      ? &(struct names){&child, 1}
+                                : is_staff(request) ? NULL
+                                                    : &own;
+    struct db_ids ids = db_pending_waiting(db, whose, page.cursor, page.size + 1);
     json_t *entries = json_array();
     FOR_EACH (id, &ids) {
         struct db_pending pending;

@@ -27,7 +27,7 @@ bool action_poll(struct request *request, const struct name *child, int64_t wait
                  json_t **result);
 
 /* The rest need a token. These two give {"entries": […], "next": cursor or null} for the request's
- * parameters, with `page_size` entries unless it has a "limit". */
+ * parameters, with `page_size` entries unless it has a "limit". A "note" may join them. */
 json_t *action_list_audit(struct request *request, int64_t page_size, bool newest_first);
 json_t *action_list_pending(struct request *request, int64_t page_size);
 

@@ -131,6 +131,25 @@ bool request_set_argument(struct request *request, const char *encoded, size_t l
     return decode(request, request->argument);
 }
 
+bool request_has_only(struct request *request, const char *const *names)
+{
+    FOR_EACH (field, &request->fields) {
+        bool known = field->name[0] == '_' || (field->name[0] == '\0' && field->value[0] == '\0');
+        for (const char *const *name = names; *name != NULL; name++) {
+            known = known || strcmp(field->name, *name) == 0;
+        }
+        if (!known) {
+            refuse(request, MHD_HTTP_BAD_REQUEST, "\"%.64s\" is not one of the parameters %s",
+                   field->name, names[0]);
+            while (*++names != NULL) {
+                error_set(&request->refusal, "%s, %s", request->refusal.text, *names);
+            }
+            return false;
+        }
+    }
+    return true;
+}
+
 const char *request_field(const struct request *request, const char *name)
 {
     FOR_EACH (field, &request->fields) {

@@ -73,6 +73,9 @@ bool request_read_query(struct request *request);
 bool request_read_form(struct request *request);
 bool request_set_argument(struct request *request, const char *encoded, size_t length);
 
+/* Refuses a field that is not among `names`, which ends with NULL, unless it starts with _. */
+bool request_has_only(struct request *request, const char *const *names);
+
 /* NULL if it is missing or empty. */
 const char *request_field(const struct request *request, const char *name);
 

@@ -269,7 +269,8 @@ def test_the_policy_follows_the_configuration(api):
             notify={"target": "Notify.Example", "public_port": 5359})
     statement, = api.get("/v1/policy").json["parents"]
     assert api.csyncd.json("policy") == [statement]
-    assert statement["dsync"]["record"] == "*._dsync.example. IN DSYNC CSYNC 1 5359 notify.example."
+    assert statement["dsync"]["record"] == \
+        "*._dsync.example. IN DSYNC CSYNC NOTIFY 5359 notify.example."
     assert statement["dsync"]["generic"] == \
         "*._dsync.example. IN TYPE66 \\# 21 003e0114ef" + b"\6notify\7example\0".hex()
     printed = api.csyncd.run("policy").stdout
