@@ -62,7 +62,7 @@ install_in = install -D -m 644 -t "$(DESTDIR)$(1)"
 OBJECTS_FIRST = $(filter %.o,$^) $(filter %.a,$^)
 
 .PHONY: all test bench demo lint tidy unit tools format clean source-flags
-.PHONY: soak races fuzz install deb deb-check
+.PHONY: soak races fuzz install deb deb-check package-test
 .SECONDARY:
 
 all: $(BUILD)/csyncd
@@ -152,8 +152,8 @@ fuzz:
 install: $(BUILD)/csyncd
 	install -D -t "$(DESTDIR)$(SBINDIR)" $<
 	$(call install_in,$(UNITDIR)) systemd/*.service systemd/*.timer
-	sed -i 's|=/usr/sbin/|=$(SBINDIR)/|' "$(DESTDIR)$(UNITDIR)"/csyncd.service \
-		"$(DESTDIR)$(UNITDIR)"/csyncd-scan.service
+	sed -i 's|=/usr/sbin/|=$(SBINDIR)/|' \
+		$(patsubst systemd/%,"$(DESTDIR)$(UNITDIR)"/%,$(wildcard systemd/*.service))
 	install -D -m 644 systemd/csyncd.sysusers "$(DESTDIR)$(SYSUSERSDIR)/csyncd.conf"
 	install -D -m 644 systemd/csyncd.tmpfiles "$(DESTDIR)$(TMPFILESDIR)/csyncd.conf"
 	install -D -m 644 csyncd/cli/completion.bash \
@@ -175,7 +175,13 @@ deb:
 	cd build/deb/csyncd && MAKEFLAGS= dpkg-buildpackage --build=binary --no-sign --jobs=$(JOBS)
 
 deb-check: deb
+	@.ci/install deb-check
 	lintian --fail-on error,warning --display-info build/deb/*.changes
+
+# Needs root. It boots Debian under systemd, and follows the manual there.
+package-test: deb
+	@.ci/install demo test package-test
+	unshare --net $(PYTHON) -m pytest -v -x $(PYTEST_FLAGS) tests/package
 
 tidy: $(addprefix tidy/,$(filter %.c,$(C_FILES)))
 

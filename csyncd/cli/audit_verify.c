@@ -48,9 +48,7 @@ static enum exit_status run(struct invocation *invocation)
         }
         return command_fail(EXIT_FAILED, "the audit log does not verify: %s", found.error.text);
     }
-    char *head = found.head.id > 0
-                     ? mem_format("%" PRId64 ":%s", found.head.id, found.head.hash.text)
-                     : NULL;
+    char *head = head_format(&found.head);
     print_done(invocation->json,
                json_pack("{sb sI sI ss?}", "ok", true, "entries", (json_int_t)found.entries,
                          "changes", (json_int_t)found.changes, "head", head),

@@ -4,10 +4,14 @@
 #include <pwd.h>
 #include <stdio.h>
 #include <string.h>
+#include <unbound.h>
 #include <unistd.h>
 
+#include "csyncd/cli/control.h"
+#include "csyncd/dns/unbound.h"
 #include "csyncd/report/json.h"
 #include "csyncd/service/common/suggest.h"
+#include "csyncd/service/service.h"
 #include "csyncd/util/cancel.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/idn.h"
@@ -24,6 +28,24 @@ const char *command_option(const struct invocation *invocation, const char *name
         value = strcmp(option->name, name) == 0 ? option->value : value;
     }
     return value;
+}
+
+const char *command_config_path(const struct invocation *invocation)
+{
+    return invocation->config_path != NULL ? invocation->config_path : DEFAULT_CONFIG_PATH;
+}
+
+json_t *command_daemon_state(const struct invocation *invocation)
+{
+    struct error error;
+    json_t *state = control_ask(command_config_path(invocation), CONTROL_STATE, &error);
+    if (state == NULL && invocation->config != NULL &&
+        db_lock_holder(invocation->config->database) == APPLIER_DAEMON) {
+        log_warning("the daemon on this database may have other settings in force, and cannot be "
+                    "asked: %s",
+                    error.text);
+    }
+    return state;
 }
 
 enum exit_status command_fail(enum exit_status status, const char *format, ...)
@@ -64,10 +86,33 @@ bool command_has_parents(const struct config *config)
     return config->parents.count > 0;
 }
 
+bool command_config_is_usable(const struct config *config, struct error *error)
+{
+    struct ub_ctx *resolver = mem_checked(ub_ctx_create());
+    bool usable = unbound_configure(resolver, &config->resolver, 1, error);
+    ub_ctx_delete(resolver);
+    return usable && listeners_check(config, error);
+}
+
+/* Once the file names another database, a lock or an approval there does not reach the daemon. */
+static void warn_of_other_database(const struct invocation *invocation)
+{
+    const char *path = invocation->config->database;
+    json_t *state =
+        db_lock_holder(path) != APPLIER_DAEMON ? command_daemon_state(invocation) : NULL;
+    const char *in_force = json_text(state, "database");
+    if (in_force != NULL && strcmp(in_force, path) != 0) {
+        log_warning("this is about the database %s, but the daemon uses %s until it is restarted",
+                    path, in_force);
+    }
+    json_decref(state);
+}
+
 struct db *command_db(struct invocation *invocation, enum db_mode mode)
 {
     char error[MAX_DB_ERROR];
     if (invocation->db == NULL) {
+        warn_of_other_database(invocation);
         invocation->db = db_open(invocation->config->database, mode, error);
         if (invocation->db == NULL) {
             log_error("%s", error);

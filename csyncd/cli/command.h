@@ -48,7 +48,8 @@ struct command {
     struct command_option options[MAX_COMMAND_OPTIONS];
     bool needs_secrets;
     bool config_is_optional;
-    bool deletes; /* its TIME and DURATION options say what is lost for good */
+    bool leaves_config_unread; /* invocation->config is NULL */
+    bool deletes;              /* its TIME and DURATION options say what is lost for good */
     enum exit_status (*run)(struct invocation *invocation);
 };
 
@@ -57,6 +58,11 @@ int command_line_run(int argc, char **argv);
 /* The last value that was given for the option, or NULL. */
 const char *command_option(const struct invocation *invocation, const char *name);
 
+const char *command_config_path(const struct invocation *invocation);
+
+/* The state that control.h describes, or NULL. It warns if a daemon runs but cannot be asked. */
+json_t *command_daemon_state(const struct invocation *invocation);
+
 /* Logs the message as an error, and returns `status`. */
 enum exit_status command_fail(enum exit_status status, const char *format, ...) PRINTF_LIKE(2);
 
@@ -64,6 +70,9 @@ enum exit_status command_fail(enum exit_status status, const char *format, ...) 
 bool command_parse_name(struct name *name, const char *typed);
 bool command_parse_id(int64_t *id, const char *typed);
 bool command_has_parents(const struct config *config);
+
+/* Checks the trust anchors and TLS files, which loading the configuration does not parse. */
+bool command_config_is_usable(const struct config *config, struct error *error);
 
 /* Opens invocation->db, which is closed when the command ends. NULL on failure, which is logged. */
 struct db *command_db(struct invocation *invocation, enum db_mode mode);
@@ -102,4 +111,4 @@ extern const struct command COMMAND_SCAN, COMMAND_RUN, COMMAND_CHECK, COMMAND_PO
     COMMAND_AUDIT_VERIFY, COMMAND_AUDIT_PRUNE, COMMAND_REVERT, COMMAND_CHILD_LOCK,
     COMMAND_CHILD_UNLOCK, COMMAND_CHILD_SET, COMMAND_RESET, COMMAND_ACCEPT, COMMAND_CHECKCONF,
     COMMAND_BACKUP, COMMAND_LINK, COMMAND_TOKEN_CREATE, COMMAND_TOKEN_LIST, COMMAND_TOKEN_REVOKE,
-    COMMAND_POLICY;
+    COMMAND_POLICY, COMMAND_RELOAD;

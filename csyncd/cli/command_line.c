@@ -6,7 +6,9 @@
 #include <unistd.h>
 
 #include "csyncd/cli/command.h"
+#include "csyncd/cli/control.h"
 #include "csyncd/config/load.h"
+#include "csyncd/report/json.h"
 #include "csyncd/util/clock.h"
 
 static const struct command *const COMMANDS[] = {
@@ -16,7 +18,7 @@ static const struct command *const COMMANDS[] = {
     &COMMAND_AUDIT_PRUNE, &COMMAND_REVERT,       &COMMAND_CHILD_LOCK, &COMMAND_CHILD_UNLOCK,
     &COMMAND_CHILD_SET,   &COMMAND_RESET,        &COMMAND_ACCEPT,     &COMMAND_TOKEN_CREATE,
     &COMMAND_TOKEN_LIST,  &COMMAND_TOKEN_REVOKE, &COMMAND_POLICY,     &COMMAND_CHECKCONF,
-    &COMMAND_BACKUP,
+    &COMMAND_RELOAD,      &COMMAND_BACKUP,
 };
 
 static const struct command_option COMMON_OPTIONS[MAX_COMMAND_OPTIONS] = {
@@ -234,6 +236,28 @@ static bool check_durations(const struct invocation *invocation, const struct co
     return true;
 }
 
+static bool load_config(struct invocation *invocation, const struct command *command)
+{
+    const char *path = command_config_path(invocation);
+    struct error error;
+    invocation->config =
+        command->config_is_optional && invocation->config_path == NULL && access(path, R_OK) != 0
+            ? config_defaults()
+            : config_load(path,
+                          command->needs_secrets ? CONFIG_WITH_SECRETS : CONFIG_WITHOUT_SECRETS,
+                          &error);
+    if (invocation->config != NULL) {
+        return true;
+    }
+    log_error("%s", error.text);
+    json_t *daemon = command_daemon_state(invocation);
+    if (json_text(daemon, "reload_error") != NULL) {
+        log_warning("the daemon's last " RELOAD_FAILED, json_text(daemon, "reload_error"));
+    }
+    json_decref(daemon);
+    return false;
+}
+
 static enum exit_status run_command(struct invocation *invocation, const struct command *command)
 {
     FOR_EACH (option, &invocation->options) {
@@ -253,16 +277,9 @@ static enum exit_status run_command(struct invocation *invocation, const struct 
     }
     invocation->json = command_option(invocation, "json") != NULL;
     invocation->config_path = command_option(invocation, "config");
-    const char *path = invocation->config_path ? invocation->config_path : DEFAULT_CONFIG_PATH;
-    struct error error;
-    invocation->config =
-        command->config_is_optional && invocation->config_path == NULL && access(path, R_OK) != 0
-            ? config_defaults()
-            : config_load(path,
-                          command->needs_secrets ? CONFIG_WITH_SECRETS : CONFIG_WITHOUT_SECRETS,
-                          &error);
-    return invocation->config != NULL ? command->run(invocation)
-                                      : command_fail(EXIT_USAGE, "%s", error.text);
+    return command->leaves_config_unread || load_config(invocation, command)
+               ? command->run(invocation)
+               : EXIT_USAGE;
 }
 
 static enum exit_status dispatch(struct invocation *invocation)

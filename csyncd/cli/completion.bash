@@ -4,17 +4,19 @@
 _csyncd_words() {
     case $1 in
     '') echo scan run check poll status pending approve reject link audit revert child reset \
-        accept token policy checkconf backup ;;
+        accept token policy checkconf reload backup ;;
     scan) echo --dry-run --nsupdate --full ;;
     poll) echo --wait ;;
-    audit) echo show verify prune --child --since --outcome --csv ;;
+    pending) echo --child ;;
+    audit) echo show verify prune --child --since --until --outcome --csv ;;
     'audit verify') echo --head ;;
-    'audit prune') echo --before ;;
+    'audit prune') echo --before --dry-run ;;
     child) echo lock unlock set ;;
     'child set') echo --interval --hidden-primary ;;
     token) echo create list revoke ;;
     'token create') echo --role --child --label ;;
     checkconf) echo --connect ;;
+    backup) echo --keep ;;
     esac
 }
 
@@ -30,7 +32,7 @@ _csyncd() {
     --role) words='operator auditor child' ;;
     --interval) words=default ;;
     --hidden-primary) words=none ;;
-    -c | --config | --before | --child | --head | --label | --since) words='' ;;
+    -c | --config | --before | --child | --head | --keep | --label | --since | --until) words='' ;;
     *) words="$(_csyncd_words "$command") --config --json --help --version" ;;
     esac
     mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "csyncd/cli/command.h"
+#include "csyncd/cli/control.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/service/common/statement.h"
 
@@ -37,6 +38,25 @@ static void print_statement(const json_t *statement)
     }
 }
 
+/* Those of the running daemon if there is one, since they are what children will meet. */
+static json_t *statements_in_force(const struct invocation *invocation)
+{
+    json_t *statements = statement_of_each(invocation->config);
+    json_t *daemon = command_daemon_state(invocation);
+    json_t *running = json_object_get(daemon, "statements");
+    if (json_text(daemon, "reload_error") != NULL) {
+        log_warning("the daemon's last " RELOAD_FAILED, json_text(daemon, "reload_error"));
+    }
+    if (running != NULL && !json_equal(running, statements)) {
+        log_warning("this is the running daemon's policy; %s has another, which is not in force",
+                    invocation->config->path);
+        json_decref(statements);
+        statements = json_incref(running);
+    }
+    json_decref(daemon);
+    return statements;
+}
+
 static enum exit_status run(struct invocation *invocation)
 {
     const struct config *config = invocation->config;
@@ -47,14 +67,14 @@ static enum exit_status run(struct invocation *invocation)
         log_warning("notify has no target, so the DSYNC record names notify.nic in each parent; "
                     "give that name the listener's address, or set target");
     }
-    FOR_EACH (parent, &config->parents) {
-        json_t *statement = statement_of(config, parent);
-        if (!invocation->json && parent != config->parents.items) {
+    json_t *statements = statements_in_force(invocation);
+    for (size_t i = 0; i < json_array_size(statements); i++) {
+        if (!invocation->json && i > 0) {
             puts("");
         }
-        (invocation->json ? print_json : print_statement)(statement);
-        json_decref(statement);
+        (invocation->json ? print_json : print_statement)(json_array_get(statements, i));
     }
+    json_decref(statements);
     return EXIT_DONE;
 }
 

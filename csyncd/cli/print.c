@@ -63,6 +63,11 @@ struct verdict_text verdict_format(const json_t *result)
     return out;
 }
 
+char *head_format(const struct audit_position *head)
+{
+    return head->id > 0 ? mem_format("%lld:%s", (long long)head->id, head->hash.text) : NULL;
+}
+
 void print_records(const char *mark, const json_t *records)
 {
     for (size_t i = 0; i < json_array_size(records); i++) {

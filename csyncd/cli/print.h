@@ -2,6 +2,7 @@
 #pragma once
 
 #include "csyncd/report/result.h"
+#include "db/audit.h"
 
 void print_text(const char *format, ...) PRINTF_LIKE(1);
 
@@ -20,6 +21,9 @@ struct verdict_text {
 };
 #define VERDICT_TEXT(result) (verdict_format(result).text)
 struct verdict_text verdict_format(const json_t *result);
+
+/* ID:HASH, which the caller frees, or NULL for an empty audit log. */
+char *head_format(const struct audit_position *head);
 
 /* One line for each record, after `mark`. */
 void print_records(const char *mark, const json_t *records);

@@ -1,14 +1,21 @@
-/* The daemon. The engine and the service have threads of their own; this one takes the signals. */
+/* The daemon. The engine and the service have threads of their own; this one takes the signals
+ * and the control socket. */
+#include <errno.h>
 #include <malloc.h>
+#include <poll.h>
 #include <pthread.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/signalfd.h>
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #include "csyncd/cli/applier.h"
+#include "csyncd/cli/control.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/config/load.h"
+#include "csyncd/service/common/metrics.h"
+#include "csyncd/service/common/statement.h"
 #include "csyncd/service/service.h"
 #include "csyncd/service/webhook/delivery.h"
 #include "csyncd/util/clock.h"
@@ -26,6 +33,9 @@ struct daemon {
     struct service *service;
     pthread_t thread;
     bool engine_runs;
+    int signals;
+    int control;
+    struct error reload_error; /* empty unless the last reload failed */
 };
 
 static enum log_level level_of(const struct poll_report *poll)
@@ -123,71 +133,119 @@ static bool can_replace(const struct config *old, const struct config *new, stru
            error_set(error, "%s: another database takes a restart", new->path);
 }
 
-/* False if not even the old configuration could be started again. */
-static bool reload(struct daemon *daemon)
+/* On failure the old configuration stays, but its parts may have been stopped. */
+static bool replace_config(struct daemon *daemon, struct error *error)
 {
     struct config *old = daemon->invocation->config;
-    struct error error;
-    struct config *new = config_load(old->path, CONFIG_WITH_SECRETS, &error);
+    struct config *new = config_load(old->path, CONFIG_WITH_SECRETS, error);
     struct listeners *listeners = NULL;
-    if (new != NULL && can_replace(old, new, &error)) {
-        listeners = listeners_open(new, daemon->listeners, &error);
+    if (new != NULL && can_replace(old, new, error)) {
+        listeners = listeners_open(new, daemon->listeners, error);
     }
     if (listeners != NULL) {
         stop_parts(daemon);
     }
-    if (listeners != NULL && start_parts(daemon, new, listeners, &error)) {
-        listeners_close(daemon->listeners);
-        config_free(old);
-        daemon->listeners = listeners;
-        daemon->invocation->config = new;
-        log_notice("reloaded %s", new->path);
-        return true;
-    }
-    log_error("reload failed, so the old configuration stays: %s", error.text);
-    listeners_close(listeners);
-    config_free(new);
-    if (daemon->service == NULL && !start_parts(daemon, old, daemon->listeners, &error)) {
-        log_error("%s", error.text);
+    if (listeners == NULL || !start_parts(daemon, new, listeners, error)) {
+        listeners_close(listeners);
+        config_free(new);
         return false;
     }
+    listeners_close(daemon->listeners);
+    config_free(old);
+    daemon->listeners = listeners;
+    daemon->invocation->config = new;
     return true;
 }
 
-/* Gives the signal that came, and meanwhile tells systemd's watchdog that the engine is alive. */
-static int await_signal(const struct daemon *daemon, const sigset_t *signals)
+/* False if not even the old configuration could be started again. */
+static bool reload(struct daemon *daemon)
+{
+    sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%lld", (long long)clock_steady_ms() * US_PER_MS);
+    bool replaced = replace_config(daemon, &daemon->reload_error);
+    const struct config *config = daemon->invocation->config;
+    metrics_note_reload(replaced);
+    if (replaced) {
+        daemon->reload_error.text[0] = '\0';
+        log_notice("reloaded %s", config->path);
+        sd_notify(0, "READY=1\nSTATUS=");
+        return true;
+    }
+    log_error(RELOAD_FAILED, daemon->reload_error.text);
+    struct error error;
+    if (daemon->service == NULL && !start_parts(daemon, config, daemon->listeners, &error)) {
+        log_error("%s", error.text);
+        return false;
+    }
+    sd_notifyf(0, "READY=1\nSTATUS=The last " RELOAD_FAILED, daemon->reload_error.text);
+    return true;
+}
+
+/* False as for reload. */
+static bool serve_command(struct daemon *daemon)
+{
+    enum control_request request = CONTROL_STATE;
+    int connection = control_accept(daemon->control, &request);
+    if (connection < 0) {
+        return true;
+    }
+    bool runs = request != CONTROL_RELOAD || reload(daemon);
+    const struct config *config = daemon->invocation->config;
+    const char *cause = daemon->reload_error.text;
+    control_answer(connection,
+                   json_pack("{so so ss?}", "database", json_printable(config->database),
+                             "statements", statement_of_each(config), "reload_error",
+                             *cause != '\0' ? cause : NULL));
+    return runs;
+}
+
+/* Gives the signal that came, or 0 for a command. Meanwhile it tells systemd's watchdog that the
+ * engine is alive. */
+static int await_event(const struct daemon *daemon)
 {
     uint64_t watchdog_us = 0;
     int64_t period = sd_watchdog_enabled(0, &watchdog_us) > 0 ? (int64_t)watchdog_us / US_PER_MS / 3
                                                               : SECONDS_PER_HOUR * MS_PER_SECOND;
-    for (;;) {
+    struct pollfd awaited[] = {{.fd = daemon->signals, .events = POLLIN},
+                               {.fd = daemon->control, .events = POLLIN}};
+    do {
         if (watchdog_us > 0 && clock_steady_ms() - daemon->stats.heartbeat < 2 * period) {
             sd_notify(0, "WATCHDOG=1");
         }
-        struct timespec wait = {period / MS_PER_SECOND, period % MS_PER_SECOND * 1000000};
-        int number = sigtimedwait(signals, NULL, &wait);
-        if (number > 0) {
-            return number;
-        }
-    }
+    } while (poll(awaited, COUNT_OF(awaited), period < INT_MAX ? (int)period : INT_MAX) <= 0);
+    struct signalfd_siginfo signal;
+    return read(daemon->signals, &signal, sizeof(signal)) > 0 ? (int)signal.ssi_signo : 0;
 }
 
-static enum exit_status serve(struct daemon *daemon, const sigset_t *signals)
+static enum exit_status start(struct daemon *daemon, const sigset_t *signals)
 {
     const struct config *config = daemon->invocation->config;
+    daemon->signals = signalfd(-1, signals, SFD_NONBLOCK | SFD_CLOEXEC);
+    if (daemon->signals < 0) {
+        return command_fail(EXIT_FAILED, "cannot wait for signals: %s", strerror(errno));
+    }
     struct error error;
     daemon->listeners = listeners_open(config, NULL, &error);
     if (daemon->listeners == NULL || !start_parts(daemon, config, daemon->listeners, &error)) {
-        return command_fail(EXIT_FAILED, "%s", error.text);
+        /* systemd tries again, unless it is the configuration that is wrong. */
+        bool usable = command_config_is_usable(config, &(struct error){0});
+        return command_fail(usable ? EXIT_FAILED : EXIT_USAGE, "%s", error.text);
+    }
+    /* Any local user could have taken the address, which must not keep the daemon down. */
+    daemon->control = control_listen(config->path, &error);
+    if (daemon->control < 0) {
+        log_error("%s; `csyncd reload` will fail, but SIGHUP works", error.text);
     }
     log_notice("version " CSYNCD_VERSION " is ready");
     sd_notify(0, "READY=1");
-    while (await_signal(daemon, signals) == SIGHUP) {
-        sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%lld", (long long)clock_steady_ms() * US_PER_MS);
-        if (!reload(daemon)) {
+    return EXIT_DONE;
+}
+
+static enum exit_status serve(struct daemon *daemon)
+{
+    for (int event = 0; (event = await_event(daemon)) == 0 || event == SIGHUP;) {
+        if (!(event == SIGHUP ? reload(daemon) : serve_command(daemon))) {
             return EXIT_FAILED;
         }
-        sd_notify(0, "READY=1");
     }
     sd_notify(0, "STOPPING=1");
     stop_parts(daemon);
@@ -212,9 +270,18 @@ static enum exit_status run(struct invocation *invocation)
     if (lock < 0) {
         return EXIT_FAILED;
     }
-    struct daemon daemon = {.invocation = invocation};
-    enum exit_status status = serve(&daemon, &signals);
+    struct daemon daemon = {.invocation = invocation, .control = -1};
+    enum exit_status status = start(&daemon, &signals);
+    if (status == EXIT_DONE) {
+        status = serve(&daemon);
+    }
     listeners_close(daemon.listeners);
+    if (daemon.control >= 0) {
+        close(daemon.control);
+    }
+    if (daemon.signals >= 0) {
+        close(daemon.signals);
+    }
     close(lock);
     return status;
 }

@@ -1,6 +1,7 @@
 #include <inttypes.h>
 
 #include "csyncd/cli/command.h"
+#include "csyncd/cli/control.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/util/clock.h"
 #include "db/history.h"
@@ -78,17 +79,18 @@ static json_t *describe_parent(struct db *db, const struct parent_config *config
                      "outcomes", outcomes);
 }
 
-static json_t *describe_all(struct db *db, const struct config *config)
+static json_t *describe_all(struct db *db, const struct config *config, const json_t *daemon)
 {
     json_t *parents = json_array();
     FOR_EACH (parent, &config->parents) {
         json_array_append_new(parents, describe_parent(db, parent));
     }
     struct names open = db_journal_children(db);
-    json_t *overview =
-        json_pack("{sb sI sI so}", "daemon", db_lock_holder(config->database) == APPLIER_DAEMON,
-                  "pending", (json_int_t)db_pending_count_waiting(db), "in_journal",
-                  (json_int_t)open.count, "parents", parents);
+    json_t *overview = json_pack(
+        "{sb ss? sI sI so}", "daemon",
+        daemon != NULL || db_lock_holder(config->database) == APPLIER_DAEMON, "reload_error",
+        json_text(daemon, "reload_error"), "pending", (json_int_t)db_pending_count_waiting(db),
+        "in_journal", (json_int_t)open.count, "parents", parents);
     names_free(&open);
     return overview;
 }
@@ -121,6 +123,9 @@ static void print_overview(const json_t *overview)
         print_parent(json_array_get(parents, i));
     }
     print_text("Daemon: %s", json_flag(overview, "daemon") ? "running" : "not running");
+    if (json_text(overview, "reload_error") != NULL) {
+        print_text("  Its last " RELOAD_FAILED, shown(overview, "reload_error"));
+    }
     print_text("Changes waiting for approval: %" PRId64, json_number(overview, "pending"));
     print_text("Changes on their way to a parent: %" PRId64, json_number(overview, "in_journal"));
 }
@@ -136,12 +141,15 @@ static enum exit_status run(struct invocation *invocation)
     if (db == NULL) {
         return EXIT_FAILED;
     }
+    json_t *daemon = of_child ? NULL : command_daemon_state(invocation);
     db_begin(db, DB_READ);
     struct db_child child;
     if (of_child && !command_find_child(db, &name, &child)) {
         return command_end(db, EXIT_FAILED);
     }
-    json_t *found = of_child ? describe_child(db, &child) : describe_all(db, invocation->config);
+    json_t *found =
+        of_child ? describe_child(db, &child) : describe_all(db, invocation->config, daemon);
+    json_decref(daemon);
     enum exit_status status = command_end(db, EXIT_DONE);
     if (status == EXIT_DONE) {
         (invocation->json ? print_json : of_child ? print_child : print_overview)(found);

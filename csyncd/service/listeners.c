@@ -11,13 +11,13 @@
 
 #define MAX_PEM_SIZE ((size_t)1024 * 1024)
 
-static void turn_on(int fd, int level, int option)
+static void set_option(int fd, int level, int option, bool on)
 {
-    setsockopt(fd, level, option, &(int){1}, sizeof(int));
+    setsockopt(fd, level, option, &(int){on}, sizeof(int));
 }
 
 /* -1 with errno set on failure. */
-static int bind_socket(enum listener_kind kind, const struct endpoint *endpoint)
+static int bind_socket(enum listener_kind kind, const struct endpoint *endpoint, bool beside_own)
 {
     bool ipv6 = endpoint->address.size == IPV6_SIZE;
     bool udp = kind == LISTENER_NOTIFY_UDP;
@@ -27,13 +27,15 @@ static int bind_socket(enum listener_kind kind, const struct endpoint *endpoint)
         return -1;
     }
     if (ipv6) {
-        turn_on(fd, IPPROTO_IPV6, IPV6_V6ONLY);
+        set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, true);
     }
     if (udp) {
-        turn_on(fd, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP, ipv6 ? IPV6_RECVPKTINFO : IP_PKTINFO);
+        set_option(fd, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP, ipv6 ? IPV6_RECVPKTINFO : IP_PKTINFO,
+                   true);
     } else {
-        turn_on(fd, SOL_SOCKET, SO_REUSEADDR);
+        set_option(fd, SOL_SOCKET, SO_REUSEADDR, true);
     }
+    set_option(fd, SOL_SOCKET, SO_REUSEPORT, beside_own);
     struct sockaddr_storage address;
     socklen_t size = endpoint_to_socket(endpoint, &address);
     if (bind(fd, (struct sockaddr *)&address, size) != 0 || (!udp && listen(fd, SOMAXCONN) != 0)) {
@@ -42,20 +44,42 @@ static int bind_socket(enum listener_kind kind, const struct endpoint *endpoint)
         errno = fault;
         return -1;
     }
+    set_option(fd, SOL_SOCKET, SO_REUSEPORT, false);
     return fd;
 }
 
+static bool is_in_the_way(const struct listener *old, enum listener_kind kind,
+                          const struct endpoint *endpoint)
+{
+    return (old->kind == LISTENER_NOTIFY_UDP) == (kind == LISTENER_NOTIFY_UDP) &&
+           endpoint_overlaps(&old->endpoint, endpoint);
+}
+
+/* The old sockets stay open, in case the reload fails. So for the moment of binding, those in the
+ * way, as in a move from 127.0.0.1 to 0.0.0.0, share their port. */
 static int share_or_bind(enum listener_kind kind, const struct endpoint *endpoint,
                          const struct listeners *previous)
 {
-    if (previous != NULL) {
-        FOR_EACH (old, &previous->sockets) {
-            if (old->kind == kind && endpoint_equal(&old->endpoint, endpoint)) {
+    if (previous == NULL) {
+        return bind_socket(kind, endpoint, false);
+    }
+    bool beside_own = false;
+    FOR_EACH (old, &previous->sockets) {
+        if (is_in_the_way(old, kind, endpoint)) {
+            if (endpoint_equal(&old->endpoint, endpoint)) {
                 return fcntl(old->fd, F_DUPFD_CLOEXEC, 0);
             }
+            set_option(old->fd, SOL_SOCKET, SO_REUSEPORT, true);
+            beside_own = true;
         }
     }
-    return bind_socket(kind, endpoint);
+    int fd = bind_socket(kind, endpoint, beside_own);
+    int fault = errno;
+    FOR_EACH (old, &previous->sockets) {
+        set_option(old->fd, SOL_SOCKET, SO_REUSEPORT, false);
+    }
+    errno = fault;
+    return fd;
 }
 
 static bool add_all(struct listeners *listeners, enum listener_kind kind,
@@ -77,6 +101,28 @@ static bool add_all(struct listeners *listeners, enum listener_kind kind,
         *LIST_ADD(&listeners->sockets) = (struct listener){kind, *endpoint, fd};
     }
     return true;
+}
+
+/* Two that overlap could be bound by a reload, and then stop the next start. */
+static bool check_apart(const struct config *config, struct error *error)
+{
+    struct endpoints all = {0};
+    FOR_EACH (endpoint, &config->http.listen) {
+        *LIST_ADD(&all) = *endpoint;
+    }
+    FOR_EACH (endpoint, &config->notify.listen) {
+        *LIST_ADD(&all) = *endpoint;
+    }
+    bool apart = true;
+    for (size_t i = 0; i < all.count; i++) {
+        for (size_t earlier = 0; apart && earlier < i; earlier++) {
+            apart = !endpoint_overlaps(&all.items[earlier], &all.items[i]) ||
+                    error_set(error, "cannot listen on both %s and %s, which overlap",
+                              ENDPOINT_TEXT(&all.items[earlier]), ENDPOINT_TEXT(&all.items[i]));
+        }
+    }
+    free(all.items);
+    return apart;
 }
 
 static char *read_pem(const char *path, struct error *error)
@@ -110,7 +156,7 @@ struct listeners *listeners_open(const struct config *config, const struct liste
                                  struct error *error)
 {
     struct listeners *listeners = mem_alloc(sizeof(*listeners));
-    if (!load_tls(listeners, &config->http, error) ||
+    if (!check_apart(config, error) || !load_tls(listeners, &config->http, error) ||
         !add_all(listeners, LISTENER_HTTP, &config->http.listen, previous, error) ||
         !add_all(listeners, LISTENER_NOTIFY_UDP, &config->notify.listen, previous, error) ||
         !add_all(listeners, LISTENER_NOTIFY_TCP, &config->notify.listen, previous, error)) {
@@ -123,7 +169,7 @@ struct listeners *listeners_open(const struct config *config, const struct liste
 bool listeners_check(const struct config *config, struct error *error)
 {
     struct listeners *listeners = mem_alloc(sizeof(*listeners));
-    bool usable = load_tls(listeners, &config->http, error);
+    bool usable = check_apart(config, error) && load_tls(listeners, &config->http, error);
     listeners_close(listeners);
     return usable;
 }

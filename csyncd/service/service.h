@@ -13,7 +13,7 @@ struct service;
 struct listeners *listeners_open(const struct config *config, const struct listeners *previous,
                                  struct error *error);
 
-/* Checks what listeners_open does of the TLS files, and binds nothing. */
+/* Checks what listeners_open does of the endpoints and TLS files, and binds nothing. */
 bool listeners_check(const struct config *config, struct error *error);
 
 /* Takes NULL too. */

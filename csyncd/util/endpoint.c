@@ -43,6 +43,18 @@ bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
     return a->port == b->port && address_equal(&a->address, &b->address);
 }
 
+static bool is_wildcard(const struct address *address)
+{
+    return address_equal(address, &(struct address){.size = address->size});
+}
+
+bool endpoint_overlaps(const struct endpoint *a, const struct endpoint *b)
+{
+    return a->port == b->port && a->address.size == b->address.size &&
+           (address_equal(&a->address, &b->address) || is_wildcard(&a->address) ||
+            is_wildcard(&b->address));
+}
+
 socklen_t endpoint_to_socket(const struct endpoint *endpoint, struct sockaddr_storage *socket)
 {
     if (endpoint->address.size == IPV4_SIZE) {

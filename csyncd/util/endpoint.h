@@ -29,6 +29,10 @@ struct endpoint_text endpoint_format(const struct endpoint *endpoint);
 bool endpoint_parse(struct endpoint *endpoint, const char *text, uint16_t default_port);
 
 bool endpoint_equal(const struct endpoint *a, const struct endpoint *b);
+
+/* Whether they have one port and family, and one address or a wildcard. */
+bool endpoint_overlaps(const struct endpoint *a, const struct endpoint *b);
+
 socklen_t endpoint_to_socket(const struct endpoint *endpoint, struct sockaddr_storage *socket);
 
 /* An IPv4-mapped address comes back as IPv4. */

@@ -11,10 +11,16 @@
 #define STATUS_COUNT 600
 
 static _Atomic int64_t responses[STATUS_COUNT];
+static _Atomic bool reload_failed;
 
 void metrics_count_response(unsigned status)
 {
     responses[status % STATUS_COUNT]++;
+}
+
+void metrics_note_reload(bool succeeded)
+{
+    reload_failed = !succeeded;
 }
 
 static double seconds(int64_t ms)
@@ -105,6 +111,8 @@ void metrics_write_counters(struct buffer *out, const struct engine_stats *stats
            (double)stats->database.errors);
     single(out, "database_failing", "gauge", "Whether the last transaction failed.",
            stats->database.failing);
+    single(out, "config_last_reload_successful", "gauge",
+           "Whether the daemon took its configuration when it last read it.", !reload_failed);
     write_requests(out);
 }
 

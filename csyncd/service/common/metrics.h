@@ -10,6 +10,8 @@
 /* Counts an HTTP response. */
 void metrics_count_response(unsigned status);
 
+void metrics_note_reload(bool succeeded);
+
 /* What is counted in memory. */
 void metrics_write_counters(struct buffer *out, const struct engine_stats *stats);
 

@@ -135,3 +135,12 @@ json_t *statement_of(const struct config *config, const struct parent_config *pa
     free(url);
     return statement;
 }
+
+json_t *statement_of_each(const struct config *config)
+{
+    json_t *statements = json_array();
+    FOR_EACH (parent, &config->parents) {
+        json_array_append_new(statements, statement_of(config, parent));
+    }
+    return statements;
+}

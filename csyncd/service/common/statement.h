@@ -9,5 +9,8 @@
  * of RFC 9859 or is null, and the other members are for programs. */
 json_t *statement_of(const struct config *config, const struct parent_config *parent);
 
+/* A new array, with the statement of each parent. */
+json_t *statement_of_each(const struct config *config);
+
 /* Where the console is reached, without a last slash, or NULL if it is off. The caller frees it. */
 char *statement_base_url(const struct http_config *http);

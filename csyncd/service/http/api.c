@@ -101,12 +101,8 @@ void api_link(struct request *request)
 
 void api_policy(struct request *request)
 {
-    const struct config *config = request->site->config;
-    json_t *parents = json_array();
-    FOR_EACH (parent, &config->parents) {
-        json_array_append_new(parents, statement_of(config, parent));
-    }
-    reply_json(request, MHD_HTTP_OK, json_pack("{so}", "parents", parents));
+    reply_json(request, MHD_HTTP_OK,
+               json_pack("{so}", "parents", statement_of_each(request->site->config)));
 }
 
 void api_description(struct request *request)
