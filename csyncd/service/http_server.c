@@ -14,6 +14,8 @@
 #define THREAD_STACK_SIZE ((size_t)1024 * 1024)
 /* The library's memory for a connection holds the headers, its index of them and the reply's. */
 #define CONNECTION_MEMORY ((size_t)2 * MAX_HEADER_SIZE)
+/* Connections that were put out of the lobby, and whose threads have yet to end. */
+#define MAX_ENDING 256
 #define DRAIN_MS 400
 #define DRAIN_PAUSE_MS 5
 #define TLS_VERSIONS "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"
@@ -35,7 +37,6 @@ static const struct {
     {"X-Content-Type-Options", "nosniff"},
 };
 
-/* NULL if there was no room for it. */
 static struct connection *connection_of(struct MHD_Connection *mhd)
 {
     return MHD_get_connection_info(mhd, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
@@ -55,7 +56,7 @@ static void on_connection(void *context, struct MHD_Connection *mhd, void **conn
     }
 }
 
-static enum MHD_Result send_reply(struct request *request, struct connection *connection)
+static enum MHD_Result send_reply(struct request *request)
 {
     struct MHD_Response *response = mem_checked(MHD_create_response_from_buffer(
         request->body.size, request->body.data, MHD_RESPMEM_MUST_COPY));
@@ -71,21 +72,19 @@ static enum MHD_Result send_reply(struct request *request, struct connection *co
     if (request->status == MHD_HTTP_SERVICE_UNAVAILABLE) {
         MHD_add_response_header(response, "Retry-After", "1");
     }
-    if (connection_is_refused(connection) || cancel_raised(&request->site->stopping)) {
+    if (!connection_is_within_limits(request->connection) ||
+        cancel_raised(&request->site->stopping)) {
         MHD_add_response_header(response, "Connection", "close");
     }
     metrics_count_response(request->status);
-    connection_enter(connection, PHASE_SENDING);
+    connection_enter(request->connection, PHASE_SENDING);
     enum MHD_Result queued = MHD_queue_response(request->mhd, request->status, response);
     MHD_destroy_response(response);
     return queued;
 }
 
-static bool is_within_limits(struct request *request, const struct connection *connection)
+static bool is_within_limits(struct request *request)
 {
-    if (connection_is_refused(connection)) {
-        return refuse(request, MHD_HTTP_SERVICE_UNAVAILABLE, "there are too many connections");
-    }
     if (MHD_get_connection_info(request->mhd, MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE)
             ->header_size > MAX_HEADER_SIZE) {
         return refuse(request, MHD_HTTP_REQUEST_HEADER_FIELDS_TOO_LARGE,
@@ -118,13 +117,12 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *mhd, con
 {
     (void)version;
     struct http_server *server = context;
-    struct connection *connection = connection_of(mhd);
-    if (connection == NULL) {
-        return MHD_NO;
-    }
     bool first = *state == NULL;
     if (first) {
-        struct request fresh = {.site = &server->site, .mhd = mhd, .status = MHD_HTTP_OK};
+        struct request fresh = {.site = &server->site,
+                                .mhd = mhd,
+                                .connection = connection_of(mhd),
+                                .status = MHD_HTTP_OK};
         *state = mem_copy(&fresh, sizeof(fresh));
     }
     struct request *request = *state;
@@ -137,15 +135,15 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *mhd, con
         *upload_size = 0;
         return MHD_YES;
     }
-    if (!is_within_limits(request, connection)) {
+    if (!is_within_limits(request)) {
         reply_problem(request);
     } else if (first) {
         return MHD_YES;
     } else {
-        connection_enter(connection, PHASE_WORKING);
+        connection_enter(request->connection, PHASE_WORKING);
         routes_serve(request, method, path_of(target));
     }
-    return send_reply(request, connection);
+    return send_reply(request);
 }
 
 static void on_completed(void *context, struct MHD_Connection *mhd, void **state,
@@ -208,7 +206,8 @@ static bool listen_on(struct http_server *server, const struct listeners *listen
                       const struct listener *listener, struct error *error)
 {
     /* Only a backstop: connections.c refuses first. */
-    int64_t limit = server->site.config->http.max_connections + 2 * MAX_REFUSED_CONNECTIONS;
+    int64_t limit =
+        server->site.config->http.max_connections + MAX_IN_LOBBY + MAX_IN_RESERVE + MAX_ENDING;
     /* The library closes the socket if it fails to start, so it gets one of its own. */
     int fd = fcntl(listener->fd, F_DUPFD_CLOEXEC, 0);
     struct MHD_Daemon *daemon =

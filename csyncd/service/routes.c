@@ -18,6 +18,7 @@ enum face {
 
 enum audience {
     ANYONE,
+    ANYONE_EVEN_IF_FULL, /* for monitoring, and the ways to show a credential */
     TOKEN_HOLDERS,
 };
 
@@ -47,13 +48,13 @@ static const struct route {
     {"/v1/pending/*/link", API, TOKEN_HOLDERS, .post = api_link},
     {"/v1/policy", API, ANYONE, .get = api_policy},
     {"/openapi.json", API, ANYONE, .get = api_description},
-    {"/healthz", API, ANYONE, .get = api_health},
-    {"/metrics", API, ANYONE, .get = api_metrics},
+    {"/healthz", API, ANYONE_EVEN_IF_FULL, .get = api_health},
+    {"/metrics", API, ANYONE_EVEN_IF_FULL, .get = api_metrics},
 
     {"/", CONSOLE, ANYONE, .get = page_home},
     {"/child", CONSOLE, ANYONE, .get = page_child, .post = form_poll},
     {"/policy", CONSOLE, ANYONE, .get = page_policy},
-    {"/sign-in", CONSOLE, ANYONE, .get = page_sign_in, .post = form_sign_in},
+    {"/sign-in", CONSOLE, ANYONE_EVEN_IF_FULL, .get = page_sign_in, .post = form_sign_in},
     {"/sign-out", CONSOLE, TOKEN_HOLDERS, .post = form_sign_out},
     {"/overview", CONSOLE, TOKEN_HOLDERS, .get = page_overview},
     {"/pending", CONSOLE, TOKEN_HOLDERS, .get = page_pending, .parameters = PENDING_PAGE},
@@ -62,8 +63,8 @@ static const struct route {
     {"/pending/*/link", CONSOLE, TOKEN_HOLDERS, .post = form_link},
     {"/audit", CONSOLE, TOKEN_HOLDERS, .get = page_audit, .parameters = AUDIT_LIST},
     {"/audit/*", CONSOLE, TOKEN_HOLDERS, .get = page_audit_entry},
-    {LINK_PATH "*", CONSOLE, ANYONE, .get = page_link, .post = form_use_link},
-    {"/assets/*", CONSOLE, ANYONE, .get = page_asset},
+    {LINK_PATH "*", CONSOLE, ANYONE_EVEN_IF_FULL, .get = page_link, .post = form_use_link},
+    {"/assets/*", CONSOLE, ANYONE_EVEN_IF_FULL, .get = page_asset},
 };
 
 static bool matches(const char *pattern, const char *path)
@@ -109,6 +110,11 @@ static void follow(struct request *request, const struct route *route, const cha
     const char *open = path + strcspn(route->path, "*");
     if (handle == NULL || !request_set_argument(request, open, strcspn(open, "/")) ||
         !request_read_query(request) || (route->face == API && !api_identify(request))) {
+        return;
+    }
+    if (!connection_admit(request->connection, &request->token) &&
+        route->audience != ANYONE_EVEN_IF_FULL) {
+        refuse(request, MHD_HTTP_SERVICE_UNAVAILABLE, "there are too many connections");
         return;
     }
     if (route->face == CONSOLE && handle == route->get &&

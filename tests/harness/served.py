@@ -41,7 +41,8 @@ def _check_description(method, path, response):
     if not operations:
         return None
     responses = operations[0]["responses"]
-    described = responses["default" if response.status in (413, 431) else str(response.status)]
+    is_general = response.status in (413, 431) or "too many connections" in response.text
+    described = responses["default" if is_general else str(response.status)]
     resolver = jsonschema.RefResolver.from_schema(OPENAPI)
     if "$ref" in described:
         described = resolver.resolve(described["$ref"])[1]

@@ -128,7 +128,7 @@ bool action_poll(struct request *request, const struct name *child, int64_t wait
         !admit(request, &trigger)) {
         return false;
     }
-    struct waiter *waiter = wait_seconds > 0 ? waiter_new(site) : NULL;
+    struct waiter *waiter = wait_seconds > 0 ? waiter_new(site, request->token.role) : NULL;
     bool answered = trigger_send(&site->gate, &trigger,
                                  request->token.role != ROLE_NONE ? TOKEN_TEXT(&request->token)
                                                                   : ADDRESS_TEXT(&trigger.source),

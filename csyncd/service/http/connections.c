@@ -9,14 +9,22 @@
 #include "csyncd/util/clock.h"
 
 #define SWEEP_MS 100
-#define REFUSED_TIMEOUT_MS 1000
+
+enum place {
+    PLACE_WITHIN_LIMITS,
+    PLACE_LOBBY,
+    PLACE_RESERVE,
+    PLACE_ENDED, /* put out of the lobby */
+};
 
 struct connection {
     TAILQ_ENTRY(connection) node;
     struct connections *owner;
     int fd;
     struct address source;
-    bool refused;
+    bool is_proxy;
+    enum place place;
+    int64_t token; /* in the reserve */
     enum connection_phase phase;
     int64_t deadline;
 };
@@ -37,6 +45,11 @@ bool is_trusted_proxy(const struct http_config *config, const struct address *ad
         }
     }
     return false;
+}
+
+int64_t reserve_for(enum role role)
+{
+    return role == ROLE_NONE ? 0 : role == ROLE_CHILD ? MAX_IN_RESERVE / 2 : MAX_IN_RESERVE;
 }
 
 static void *end_overdue(void *context)
@@ -82,38 +95,81 @@ void connections_free(struct connections *connections)
     }
 }
 
-static int64_t deadline_for(const struct connection *connection)
+/* The connections in one place: all, and those that share another's source or token. */
+struct census {
+    int64_t all;
+    int64_t of_source;
+    int64_t of_token;
+};
+
+/* This and the next two need the lock. */
+static struct census count_in(enum place place, const struct connection *like)
 {
-    return clock_steady_ms() +
-           (connection->refused ? REFUSED_TIMEOUT_MS : connection->owner->config->request_timeout);
+    struct census census = {0};
+    struct connection *each = NULL;
+    TAILQ_FOREACH (each, &like->owner->all, node) {
+        if (each->place == place) {
+            census.all++;
+            census.of_source += address_equal(&each->source, &like->source);
+            census.of_token += each->token == like->token;
+        }
+    }
+    return census;
+}
+
+static bool fits_limits(const struct connection *connection)
+{
+    const struct http_config *config = connection->owner->config;
+    struct census census = count_in(PLACE_WITHIN_LIMITS, connection);
+    return census.all < config->max_connections &&
+           (config->max_connections_per_source == 0 || connection->is_proxy ||
+            census.of_source < config->max_connections_per_source);
+}
+
+static void trim_lobby(struct connections *connections)
+{
+    struct connection *lobby[MAX_IN_LOBBY + 1];
+    size_t count = 0;
+    struct connection *each = NULL;
+    TAILQ_FOREACH (each, &connections->all, node) {
+        if (each->place == PLACE_LOBBY && count < COUNT_OF(lobby)) {
+            lobby[count++] = each;
+        }
+    }
+    if (count <= MAX_IN_LOBBY) {
+        return;
+    }
+    struct connection *ended = lobby[0];
+    size_t most = 0;
+    for (size_t i = 0; i < count; i++) {
+        size_t same = 0;
+        for (size_t later = i; later < count; later++) {
+            same += address_equal(&lobby[i]->source, &lobby[later]->source);
+        }
+        if (same > most) {
+            most = same;
+            ended = lobby[i];
+        }
+    }
+    ended->place = PLACE_ENDED;
+    shutdown(ended->fd, SHUT_RDWR);
 }
 
 struct connection *connection_add(struct connections *connections, int fd,
                                   const struct address *peer)
 {
-    const struct http_config *config = connections->config;
-    struct connection added = {.owner = connections, .fd = fd, .source = limiter_source(peer)};
-    int64_t served = 0;
-    int64_t same = 0;
-    int64_t refused = 0;
-
+    struct connection *connection = mem_alloc(sizeof(*connection));
+    *connection = (struct connection){
+        .owner = connections,
+        .fd = fd,
+        .source = limiter_source(peer),
+        .is_proxy = is_trusted_proxy(connections->config, peer),
+        .deadline = clock_steady_ms() + connections->config->request_timeout,
+    };
     pthread_mutex_lock(&connections->lock);
-    struct connection *connection = NULL;
-    TAILQ_FOREACH (connection, &connections->all, node) {
-        refused += connection->refused;
-        served += !connection->refused;
-        same += !connection->refused && address_equal(&connection->source, &added.source);
-    }
-    added.refused = served >= config->max_connections ||
-                    (config->max_connections_per_source > 0 &&
-                     same >= config->max_connections_per_source && !is_trusted_proxy(config, peer));
-    added.deadline = deadline_for(&added);
-    if (added.refused && refused >= MAX_REFUSED_CONNECTIONS) {
-        shutdown(fd, SHUT_RDWR);
-    } else {
-        connection = mem_copy(&added, sizeof(added));
-        TAILQ_INSERT_TAIL(&connections->all, connection, node);
-    }
+    connection->place = fits_limits(connection) ? PLACE_WITHIN_LIMITS : PLACE_LOBBY;
+    TAILQ_INSERT_TAIL(&connections->all, connection, node);
+    trim_lobby(connections);
     pthread_mutex_unlock(&connections->lock);
     return connection;
 }
@@ -126,16 +182,38 @@ void connection_remove(struct connection *connection)
     free(connection);
 }
 
-bool connection_is_refused(const struct connection *connection)
+bool connection_admit(struct connection *connection, const struct db_token *token)
 {
-    return connection->refused;
+    pthread_mutex_lock(&connection->owner->lock);
+    if (connection->place == PLACE_LOBBY) {
+        connection->token = token->id;
+        struct census reserve = count_in(PLACE_RESERVE, connection);
+        if (fits_limits(connection)) {
+            connection->place = PLACE_WITHIN_LIMITS;
+        } else if (reserve.all < reserve_for(token->role) &&
+                   (token->role != ROLE_CHILD ||
+                    reserve.of_token < MAX_IN_RESERVE_PER_CHILD_TOKEN)) {
+            connection->place = PLACE_RESERVE;
+        }
+    }
+    bool admitted = connection->place == PLACE_WITHIN_LIMITS || connection->place == PLACE_RESERVE;
+    pthread_mutex_unlock(&connection->owner->lock);
+    return admitted;
+}
+
+bool connection_is_within_limits(struct connection *connection)
+{
+    pthread_mutex_lock(&connection->owner->lock);
+    bool within = connection->place == PLACE_WITHIN_LIMITS;
+    pthread_mutex_unlock(&connection->owner->lock);
+    return within;
 }
 
 void connection_enter(struct connection *connection, enum connection_phase phase)
 {
     pthread_mutex_lock(&connection->owner->lock);
     connection->phase = phase;
-    connection->deadline = deadline_for(connection);
+    connection->deadline = clock_steady_ms() + connection->owner->config->request_timeout;
     pthread_mutex_unlock(&connection->owner->lock);
 }
 

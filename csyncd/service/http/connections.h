@@ -3,9 +3,13 @@
 #pragma once
 
 #include "csyncd/config/config.h"
+#include "db/tokens.h"
 
-/* Connections past the limits that are kept for a moment, to be told why they are refused. */
-#define MAX_REFUSED_CONNECTIONS 32
+/* Only a request shows who is asking. So a connection past the configured limits waits in the
+ * lobby, from which a token takes it to the reserve. Either serves it one request. */
+#define MAX_IN_LOBBY 64
+#define MAX_IN_RESERVE 64
+#define MAX_IN_RESERVE_PER_CHILD_TOKEN 8
 
 enum connection_phase {
     PHASE_NEW,     /* its first request has not arrived */
@@ -23,15 +27,25 @@ struct connections *connections_new(const struct http_config *config, struct err
 /* All must have been removed. Takes NULL too. */
 void connections_free(struct connections *connections);
 
-/* NULL, with the socket shut down, if there is no room even to refuse it. The socket must stay
- * open until connection_remove. */
+/* The socket must stay open until connection_remove. A full lobby makes room by ending the oldest
+ * connection of the source that has the most there. */
 struct connection *connection_add(struct connections *connections, int fd,
                                   const struct address *peer);
 void connection_remove(struct connection *connection);
-bool connection_is_refused(const struct connection *connection);
+
+/* Takes it out of the lobby if there is room for the token, which has ROLE_NONE for a stranger.
+ * False if it stays there. */
+bool connection_admit(struct connection *connection, const struct db_token *token);
+
+/* Whether it may be kept for another request. */
+bool connection_is_within_limits(struct connection *connection);
+
 void connection_enter(struct connection *connection, enum connection_phase phase);
 
 /* Whether any is owed a response. */
 bool connections_are_busy(struct connections *connections);
+
+/* How far the role may fill the reserve. Anyone can get a child's token, so those leave half. */
+int64_t reserve_for(enum role role);
 
 bool is_trusted_proxy(const struct http_config *config, const struct address *address);

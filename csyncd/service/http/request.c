@@ -8,7 +8,6 @@
 #include <strings.h>
 
 #include "csyncd/report/json.h"
-#include "csyncd/service/http/connections.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/textfile.h"
 

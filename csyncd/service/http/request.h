@@ -5,6 +5,7 @@
 
 #include "csyncd/service/common/secret.h"
 #include "csyncd/service/common/trigger.h"
+#include "csyncd/service/http/connections.h"
 #include "csyncd/service/http/db_pool.h"
 #include "csyncd/util/cancel.h"
 #include "db/tokens.h"
@@ -40,6 +41,7 @@ struct fields {
 struct request {
     struct site *site;
     struct MHD_Connection *mhd;
+    struct connection *connection;
     struct buffer upload;
     bool upload_too_large;
     struct fields fields;  /* of the query and the form */

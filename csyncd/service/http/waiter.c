@@ -15,9 +15,9 @@ struct waiter {
     json_t *result;
 };
 
-struct waiter *waiter_new(struct site *site)
+struct waiter *waiter_new(struct site *site, enum role role)
 {
-    if (++site->waiters > site->config->http.max_connections / 2) {
+    if (++site->waiters > site->config->http.max_connections / 2 + reserve_for(role)) {
         site->waiters--;
         return NULL;
     }

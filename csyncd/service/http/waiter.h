@@ -5,9 +5,10 @@
 
 struct waiter;
 
-/* NULL if half of all connections wait already, so that the rest stay free for others. The waiter
- * is freed once each of the two functions below has been called. */
-struct waiter *waiter_new(struct site *site);
+/* NULL if half of all connections wait already, so that the rest stay free for others. A token
+ * adds its share of the reserve to that. The waiter is freed once each of the two functions below
+ * has been called. */
+struct waiter *waiter_new(struct site *site, enum role role);
 
 /* An engine_answer. */
 void waiter_answer(void *context, const json_t *result);

@@ -108,10 +108,10 @@ def test_connections_are_limited_by_source_and_in_all(daemon):
     with contextlib.ExitStack() as held:
         def connect(source):
             connection = held.enter_context(contextlib.closing(daemon.connection(source)))
-            return daemon.get("/healthz", over=connection).status
+            return daemon.get("/v1/policy", over=connection).status
         assert [connect(s) for s in (first, first, first, second, second, third)] \
             == [200, 200, 503, 200, 200, 503]
-    wait_for(lambda: daemon.get("/healthz", source=third).status == 200)
+    wait_for(lambda: daemon.get("/v1/policy", source=third).status == 200)
 
 
 @contextlib.contextmanager
@@ -140,6 +140,62 @@ def test_waiting_clients_leave_room_for_others(daemon, children):
             assert daemon.post(path + "60", over=other).status == 202
             assert not any(each.done() for each in waiting)
         assert [verdict(each.result().json) for each in waiting] == ["no-csync"] * 4
+
+
+def test_strangers_who_hold_every_connection_keep_out_only_strangers(daemon, children):
+    shop, *_ = children
+    own, operator = daemon.token("child", shop), daemon.token("operator")
+    daemon.use(http={"request_timeout": "5m"})
+    strangers = [daemon.lab.address() for _ in range(3)]
+    with contextlib.ExitStack() as held:
+        def crowd(count):
+            return [held.enter_context(socket.create_connection(daemon.endpoint, PATIENCE,
+                                                                (source, 0)))
+                    for source in strangers for _ in range(count)]
+        crowd(96)
+        slow = held.enter_context(contextlib.closing(daemon.connection()))
+        slow.connect()
+        assert crowd(30)[0].recv(1) == b"", "the lobby has overflowed"
+        assert daemon.get("/v1/pending", operator, over=slow).headers["Connection"] == "close"
+        assert daemon.get("/v1/policy").status == 503
+        assert daemon.get("/v1/policy", "csyncd_1_" + "0" * 64).status == 401
+        for source in None, strangers[0]:
+            for path in "/healthz", "/metrics", "/assets/console.css":
+                assert daemon.get(path, source=source).status == 200
+            assert daemon.trigger(shop, own, source=source).status == 202
+        assert verdict(daemon.poll(shop, operator)) == "no-csync"
+        assert Visitor(daemon, operator).is_signed_in()
+
+
+def test_tokens_wait_for_results_beside_strangers_and_leave_room_for_operators(daemon, children):
+    shop, _, slow = children
+    tokens = [daemon.token("child", slow) for _ in range(5)]
+    operator = daemon.token("operator")
+    daemon.csyncd.configure(scan={"timeout": "1m"})
+    daemon.use(http={"max_connections": 2, "request_timeout": "5m"})
+    path = f"/v1/children/{slow.name}/poll?wait=60"
+    with socket.create_connection(daemon.endpoint), ThreadPoolExecutor(33) as clients:
+        waiting = []
+
+        def wait_with(token, count):
+            waiting.extend(clients.submit(daemon.post, path, token, over=over())
+                           for _ in range(count))
+            wait_for(lambda: daemon.metric('triggers_total{channel="http",result="accepted"}')
+                     == len(waiting))
+
+        def over():
+            connection = daemon.connection()
+            daemon.lab.on_close(connection.close)
+            return connection
+        with held_up(daemon.registry, slow):
+            wait_with(None, 1)
+            wait_with(tokens[0], 8)
+            assert daemon.get("/v1/pending", tokens[0]).status == 503
+            for token in tokens[1:4]:
+                wait_with(token, 8)
+            assert daemon.get("/v1/pending", tokens[4]).status == 503
+            assert verdict(daemon.poll(shop, operator)) == "no-csync"
+        assert [each.result().status for each in waiting] == [200] * 33
 
 
 def test_a_client_that_hangs_up_stops_waiting(daemon, children):
