@@ -3,6 +3,7 @@ import re
 
 from lab import Registry, built, run
 from lab.csyncd import ROOT
+from served import Served
 from settings import declared_settings
 
 VERDICT_HEADER = (ROOT / "policy/model/verdict.h").read_text().replace("\\\n", " ")
@@ -82,6 +83,17 @@ def test_the_example_alerts_are_valid_and_use_documented_metrics(tmp_path):
     assert "SUCCESS" in run("promtool", "check", "rules", tmp_path / "rules.yaml")
     metrics = re.findall(r"csyncd_(\w+)", rules)
     assert metrics and all(f"`{metric}`" in page("api.md") for metric in metrics)
+
+
+def test_the_notify_for_child_operators_works_as_written(lab):
+    registry = Registry(lab)
+    registry.child("shop")
+    served = Served(registry)
+    command, = re.findall(r"(?m)^dig .*notify.*", page("child-operators.md"))
+    address, port = served.notify
+    command = command.replace("5359", str(port)).replace("notify.nic.example", address)
+    assert "status: NOERROR" in run(*command.split())
+    assert served.metric('triggers_total{channel="notify",result="accepted"}') == 1
 
 
 def test_getting_started_works_as_written(lab):

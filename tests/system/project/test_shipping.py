@@ -11,7 +11,8 @@ from lab import Csyncd, Registry, TsigKey, built, run, verdict
 from lab.csyncd import ROOT
 from settings import declared_settings
 
-SERVICES = ["csyncd.service", "csyncd-scan.service"]
+POLLING = ["csyncd.service", "csyncd-scan.service"]
+SERVICES = [*POLLING, "csyncd-backup.service"]
 MAX_EXPOSURE = 2.0
 
 
@@ -53,8 +54,27 @@ def test_systemd_accepts_the_units(prefix, tmp_path):
     (tmp_path / "sbin").symlink_to(prefix / "sbin")
     done = subprocess.run(["systemd-analyze", "verify", "--man=no", *units], text=True,
                           stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    assert len(units) == 3 and done.returncode == 0 and "csyncd" not in done.stdout, done.stdout
+    assert len(units) == 5 and done.returncode == 0 and "csyncd" not in done.stdout, done.stdout
     assert unit_values(prefix, "csyncd.service", "ExecStart") == ["/opt/dns/sbin/csyncd run"]
+
+
+def test_a_wrong_or_missing_configuration_fails_the_units(prefix):
+    assert unit_values(prefix, "csyncd.service", "RestartPreventExitStatus") == ["2"]
+    # The line above applies to the main process only.
+    assert unit_values(prefix, "csyncd.service", "ExecStartPre") == []
+    assert unit_values(prefix, "csyncd.service", "ExecReload") == ["/opt/dns/sbin/csyncd reload"]
+    assert not any(unit_values(prefix, unit, r"Condition\w+") for unit in SERVICES)
+
+
+def test_building_the_package_installs_no_checker():
+    lists = dict(re.findall(r"(?ms)^\[([\w-]+)\]$(.*?)(?=^\[|\Z)",
+                            (ROOT / ".ci/packages").read_text()))
+
+    def installed_by(target):
+        plan = run("make", "-C", ROOT, "--dry-run", target, env={"PATH": os.environ["PATH"]})
+        return {package for names in re.findall(r"(?m)^.ci/install (.*)", plan)
+                for name in names.split() for package in lists[name].split()}
+    assert installed_by("deb-check") - installed_by("deb") >= {"lintian"}
 
 
 def system_calls(*names):
@@ -89,7 +109,7 @@ def test_a_scan_stays_within_the_sandbox(prefix, lab):
     filters, = {tuple(unit_values(prefix, unit, "SystemCallFilter")) for unit in SERVICES}
     allowed, denied = (system_calls(*line.lstrip("~").split()) for line in filters)
     assert made - (allowed - denied) == set()
-    for unit in SERVICES:
+    for unit in POLLING:
         assert families <= set(unit_values(prefix, unit, "RestrictAddressFamilies")[0].split())
 
 
