@@ -180,8 +180,10 @@ deb-check: deb
 
 # Needs root. It boots Debian under systemd, and follows the manual there.
 package-test: deb
-	@.ci/install demo test package-test
-	unshare --net $(PYTHON) -m pytest -v -x $(PYTEST_FLAGS) tests/package
+	@.ci/install demo package-test
+	tests/package/prepare build/package-test build/deb/csyncd_*.deb
+	PYTHONPATH=tests/harness unshare --net --mount \
+		$(PYTHON) tests/package/scenario.py build/package-test/root
 
 tidy: $(addprefix tidy/,$(filter %.c,$(C_FILES)))
 
