@@ -9,6 +9,7 @@
 /* A flood from many sources must leave room in the engine's queue for operators and approvals. */
 #define MAX_WAITING_FOR_STRANGERS (MAX_WAITING_TRIGGERS * 8 / 10)
 #define MAX_WAITING_FOR_CHILD_TOKENS (MAX_WAITING_TRIGGERS * 9 / 10)
+#define MAX_WAITING_FOR_OPERATORS MAX_WAITING_TRIGGERS
 
 static _Atomic int64_t counts[CHANNEL_COUNT][TRIGGER_END_COUNT];
 
@@ -65,7 +66,7 @@ bool trigger_find_child(struct db *db, const struct config *config, const struct
 static bool is_limited(struct limiter *limiter, struct trigger *trigger, const void *key,
                        size_t size)
 {
-    if (trigger->unlimited) {
+    if (trigger->by_operator) {
         return false;
     }
     struct buffer scoped = {0};
@@ -102,9 +103,9 @@ enum trigger_end trigger_admit(const struct trigger_gate *gate, struct db *db,
 
 static bool has_room(const struct trigger_gate *gate, const struct trigger *trigger)
 {
-    return trigger->unlimited ||
-           gate->stats->triggers_waiting <
-               (trigger->token != 0 ? MAX_WAITING_FOR_CHILD_TOKENS : MAX_WAITING_FOR_STRANGERS);
+    return gate->stats->triggers_waiting < (trigger->by_operator  ? MAX_WAITING_FOR_OPERATORS
+                                            : trigger->token != 0 ? MAX_WAITING_FOR_CHILD_TOKENS
+                                                                  : MAX_WAITING_FOR_STRANGERS);
 }
 
 enum trigger_end trigger_send(const struct trigger_gate *gate, const struct trigger *trigger,
@@ -112,7 +113,8 @@ enum trigger_end trigger_send(const struct trigger_gate *gate, const struct trig
 {
     char text[MAX_TRIGGER];
     snprintf(text, sizeof(text), "%s %s", trigger_channel_name(gate->channel), who);
-    bool taken = has_room(gate, trigger) &&
-                 engine_trigger(gate->engine, &trigger->child, text, answer, context);
+    struct db_request wish = db_request_of(&trigger->child, text);
+    wish.privileged = trigger->by_operator;
+    bool taken = has_room(gate, trigger) && engine_submit(gate->engine, &wish, answer, context);
     return counted(gate, taken ? TRIGGER_ACCEPTED : TRIGGER_UNAVAILABLE);
 }

@@ -32,8 +32,8 @@ struct trigger_gate {
 struct trigger {
     struct name child;
     struct address source;
-    int64_t token; /* if not 0, it has limits of its own, which strangers cannot use up */
-    bool unlimited;
+    int64_t token;       /* if not 0, it has limits of its own, which strangers cannot use up */
+    bool by_operator;    /* it has no rate limits, and goes ahead of the others */
     int64_t retry_after; /* set, in milliseconds, when it is limited */
 };
 

@@ -123,7 +123,7 @@ bool action_poll(struct request *request, const struct name *child, int64_t wait
     struct trigger trigger = {.child = *child,
                               .source = request_source(request),
                               .token = may_act_for(request, child) ? request->token.id : 0,
-                              .unlimited = request->token.role == ROLE_OPERATOR};
+                              .by_operator = request->token.role == ROLE_OPERATOR};
     if (!check_reader(request, child, wait_seconds == 0 || site->config->http.public_results) ||
         !admit(request, &trigger)) {
         return false;

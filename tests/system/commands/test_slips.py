@@ -84,6 +84,12 @@ def test_until_holds_when_the_clock_has_been_set_back(copy):
     assert "--until" in copy.run("audit", "--until", "teatime", status=2).stderr
 
 
+def test_a_dry_run_names_no_id(scanned):
+    assert "csyncd approve " in scanned.run("status", "club.example").stdout
+    text = scanned.run("scan", "--dry-run").stdout
+    assert "`csyncd pending` lists it" in text and "csyncd approve" not in text
+
+
 def test_pending_changes_of_one_child(scanned):
     assert len(scanned.json("pending")) == 2
     assert [p["child"] for p in scanned.json("pending", "--child", "Club.example")] == \

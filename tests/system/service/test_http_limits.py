@@ -232,6 +232,18 @@ def test_a_flood_of_triggers_leaves_room_for_tokens(daemon, children):
         assert [verdict(daemon.poll(shop, token)) for token in (own, operator)] == ["no-csync"] * 2
 
 
+def test_an_operators_trigger_goes_ahead_of_those_of_strangers(daemon, children):
+    shop, club, slow = children
+    operator = daemon.token("operator")
+    daemon.csyncd.configure(scan={"timeout": "1m", "max_in_flight": 1})
+    daemon.use(http={"request_timeout": "5m"})
+    with held_up(daemon.registry, slow):
+        assert [daemon.trigger(child).status for child in (slow, club)] == [202, 202]
+        assert daemon.post(f"/v1/children/{shop.name}/poll?wait=20", operator).status == 200
+        wait_for(lambda: daemon.metric("triggers_waiting") == 2)
+    daemon.csyncd.configure(scan={"max_in_flight": None})
+
+
 def test_a_waiting_client_is_answered_when_the_daemon_stops(daemon, children):
     *_, slow = children
     daemon.csyncd.configure(scan={"timeout": "1m"})
