@@ -8,7 +8,8 @@
 #define SELECT_ENTRY                                                                               \
     "SELECT id, time, child, outcome, hash, entry, typeof(evidence) != 'null' FROM audit "
 #define MATCHING                                                                                   \
-    "id > ?1 AND id < ?2 AND +time >= ?3 AND +time < ?8 AND (?4 IS NULL OR +outcome = ?4) "
+    "id > ?1 AND id < ?2 AND +time >= ?3 AND (NOT ?8 OR +time < ?9) AND "                          \
+    "(?4 IS NULL OR +outcome = ?4) "
 
 struct digest_text audit_chain_hash(const char *previous, int64_t id, const char *entry,
                                     const char *evidence)
@@ -130,10 +131,10 @@ struct db_audits db_audit_search(struct db *db, const struct audit_filter *filte
         below = first_id_after(db, filter->until);
     }
     sqlite3_stmt *query =
-        sql_query(db, search_statement(filter), "iiittiii", above, below,
+        sql_query(db, search_statement(filter), "iiittiiii", above, below,
                   filter->since > 0 ? filter->since : INT64_MIN, outcome_name(filter->outcome),
                   filter->child != NULL ? NAME_TEXT(filter->child) : NULL, filter->token, limit,
-                  filter->has_until ? filter->until : INT64_MAX);
+                  (int64_t)filter->has_until, filter->until);
     struct db_audits entries = {0};
     while (sql_next(db, query)) {
         *LIST_ADD(&entries) = read_entry(query);
