@@ -8,15 +8,19 @@
 
 #define SELECT_CHILD                                                                               \
     "SELECT name, parent, next_poll, polls, failures, unsettled, polled_at, outcome, reason,"      \
-    " change, place, revision, last_edit, unheard, has_shown_csync, unlogged, proofs FROM "        \
+    " change, place, revision, last_edit, unheard, has_shown_csync, unlogged, proofs, enrolment, " \
+    "registrar FROM "                                                                              \
     "children "
+
+/* The condition of children_by_outcome. */
+#define IS_RARE_OUTCOME "outcome NOT IN ('no-csync', 'skipped')"
 
 static struct db_child read_child(struct db *db, sqlite3_stmt *query)
 {
     const char *unlogged = sql_text(query, 15);
     enum reason reason = reason_from_name(unlogged);
     const uint8_t *proofs = sqlite3_column_blob(query, 16);
-    return (struct db_child){
+    struct db_child child = {
         .name = sql_name(db, query, 0),
         .parent = sql_int(query, 1),
         .next_poll = sql_int(query, 2),
@@ -37,7 +41,10 @@ static struct db_child read_child(struct db *db, sqlite3_stmt *query)
             reason != REASON_NONE ? reason_outcome(reason) : outcome_from_name(unlogged),
         .unlogged_reason = reason,
         .proofs = proofs_unpack(proofs, (size_t)sqlite3_column_bytes(query, 16)),
+        .enrolment = (enum enrolment)sql_int(query, 17),
     };
+    sql_copy_text(query, 18, child.registrar, sizeof(child.registrar));
+    return child;
 }
 
 static struct db_children read_children(struct db *db, sqlite3_stmt *query)
@@ -64,6 +71,16 @@ char *db_child_report(struct db *db, const struct name *name)
     char *report = sql_next(db, query) ? sql_string(query, 0) : NULL;
     sql_end(query);
     return report;
+}
+
+/* A name that returns gets a revision that no poll of its former self can have. */
+bool db_child_add(struct db *db, int64_t parent, const struct name *child, uint32_t place,
+                  int64_t now)
+{
+    return sql_run(db,
+                   "INSERT OR IGNORE INTO children (name, parent, place, next_poll, revision) "
+                   "VALUES (?, ?, ?, ?, random() >> 49)",
+                   "niii", child, parent, (int64_t)place, now) > 0;
 }
 
 static const char *unlogged_text(const struct db_child *child)
@@ -111,8 +128,10 @@ void db_child_wake(struct db *db, const struct name *name, int64_t now)
 void db_child_forget(struct db *db, const struct name *name)
 {
     sql_run(db, "DELETE FROM children WHERE name = ?", "n", name);
-    db_child_set(db, name,
-                 &(struct db_child_settings){.locked = db_child_settings(db, name).locked});
+    struct db_child_settings settings = db_child_settings(db, name);
+    db_child_set(
+        db, name,
+        &(struct db_child_settings){.locked = settings.locked && settings.locked_by[0] == '\0'});
     db_history_reset(db, name);
     db_pending_close(db, name, PENDING_WITHDRAWN);
     db_journal_close_shelved(db, name);
@@ -120,18 +139,21 @@ void db_child_forget(struct db *db, const struct name *name)
     sql_run(db, "UPDATE recent_changes SET child = NULL WHERE child = ?", "n", name);
     db_expectation_clear(db, name);
     db_tokens_forget_child(db, name);
+    db_departure_note(db, name);
 }
 
 struct db_child_settings db_child_settings(struct db *db, const struct name *child)
 {
     struct db_child_settings settings = {0};
-    sqlite3_stmt *query = sql_query(
-        db,
-        "SELECT locked, interval, hidden_address, hidden_port FROM child_settings WHERE child = ?",
-        "n", child);
+    sqlite3_stmt *query = sql_query(db,
+                                    "SELECT locked, interval, hidden_address, hidden_port, "
+                                    "locked_by FROM child_settings WHERE child = ?",
+                                    "n", child);
     while (sql_next(db, query)) {
-        settings = (struct db_child_settings){sql_int(query, 0), sql_int(query, 1),
-                                              sql_address(query, 2), (uint16_t)sql_int(query, 3)};
+        settings =
+            (struct db_child_settings){sql_int(query, 0), sql_int(query, 1), sql_address(query, 2),
+                                       .hidden_port = (uint16_t)sql_int(query, 3)};
+        sql_copy_text(query, 4, settings.locked_by, sizeof(settings.locked_by));
     }
     return settings;
 }
@@ -143,9 +165,10 @@ void db_child_set(struct db *db, const struct name *child, const struct db_child
         sql_run(db, "DELETE FROM child_settings WHERE child = ?", "n", child);
         return;
     }
-    sql_run(db, "INSERT OR REPLACE INTO child_settings VALUES (?, ?, ?, ?, ?)", "ndibd", child,
-            settings->locked, settings->interval, hidden->bytes, (size_t)hidden->size,
-            settings->hidden_port);
+    sql_run(db, "INSERT OR REPLACE INTO child_settings VALUES (?, ?, ?, ?, ?, nullif(?, ''))",
+            "ndibdt", child, settings->locked, settings->interval, hidden->bytes,
+            (size_t)hidden->size, settings->hidden_port,
+            settings->locked ? settings->locked_by : "");
 }
 
 struct db_children db_children_by_name(struct db *db, struct name *cursor, int64_t limit)
@@ -189,6 +212,14 @@ void db_children_limit_wait(struct db *db, int64_t now, int64_t interval)
             " AND +next_poll > ?1 + (SELECT interval FROM child_settings WHERE child = name) AND "
             "+next_poll < ?2",
             "ii", now, NEVER);
+}
+
+void db_children_recall_observed(struct db *db, int64_t parent, int64_t time)
+{
+    sql_run(db,
+            "UPDATE children INDEXED BY children_by_outcome SET next_poll = ?2 WHERE outcome = "
+            "'would-apply' AND " IS_RARE_OUTCOME " AND parent = ?1 AND next_poll > ?2",
+            "ii", parent, time);
 }
 
 void db_children_count_outcomes(struct db *db, int64_t parent, int64_t counts[OUTCOME_COUNT])

@@ -7,6 +7,7 @@
 #include "policy/model/address.h"
 #include "policy/model/name.h"
 #include "policy/model/proof.h"
+#include "policy/model/registration.h"
 #include "policy/model/verdict.h"
 
 /* The next poll of a child without a DS record, until db_child_wake. */
@@ -32,13 +33,16 @@ struct db_child {
     enum outcome unlogged_outcome;
     enum reason unlogged_reason;
     struct proofs proofs;
+    enum enrolment enrolment;
+    char registrar[MAX_REGISTRAR + 1]; /* empty if it is not known */
 };
 
 struct db_child_settings {
     bool locked;
     int64_t interval;
     struct address hidden_address;
-    uint16_t hidden_port; /* 0 for the configured one */
+    uint16_t hidden_port;              /* 0 for the configured one */
+    char locked_by[MAX_REGISTRAR + 1]; /* the registrar; empty for the operator */
 };
 
 /* A place in the order of (next_poll, name). */
@@ -53,6 +57,10 @@ struct db_children {
 };
 
 bool db_child_find(struct db *db, const struct name *name, struct db_child *child);
+
+/* It is due `now`. False if the name is a child already. */
+bool db_child_add(struct db *db, int64_t parent, const struct name *child, uint32_t place,
+                  int64_t now);
 
 /* The stored report, which the caller frees, or NULL. */
 char *db_child_report(struct db *db, const struct name *name);
@@ -82,6 +90,9 @@ struct db_children db_children_due(struct db *db, struct schedule_cursor *cursor
 
 /* Brings in polls that are more than their interval away, keeping them spread. */
 void db_children_limit_wait(struct db *db, int64_t now, int64_t interval);
+
+/* Makes those that were only observed due at `time`. */
+void db_children_recall_observed(struct db *db, int64_t parent, int64_t time);
 
 /* These read every row, or every overdue one. */
 void db_children_count_outcomes(struct db *db, int64_t parent, int64_t counts[OUTCOME_COUNT]);

@@ -57,6 +57,13 @@ static void add_row(struct db *db, sqlite3_stmt *row, const struct name *owner, 
 
 static void count_child(struct comparison *comparison, const struct name *owner, int64_t type)
 {
+    if (db_parent_is_registrations(comparison->live)) {
+        comparison->repeated =
+            name_equal(owner, &comparison->hider) ? *owner : comparison->repeated;
+        comparison->hider = *owner;
+        comparison->children++;
+        return;
+    }
     bool is_cut = type == TYPE_NS && !name_equal(owner, &comparison->live->zone);
     if ((is_cut || type == TYPE_DNAME) &&
         (comparison->hider.size == 0 || !name_is_within(owner, &comparison->hider))) {

@@ -22,8 +22,9 @@ struct comparison {
     struct name from;
     bool done;
 
-    int64_t children;  /* that the parent will have */
-    struct name hider; /* the last of those, or the last DNAME */
+    int64_t children;     /* that the parent will have, or its registrations */
+    struct name repeated; /* a name with two registrations; of size 0 if there is none */
+    struct name hider;    /* the last of those, or the last DNAME */
 };
 
 /* Appends what turns the one into the other, unless `difference` is NULL. It stops soon after

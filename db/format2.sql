@@ -63,3 +63,25 @@ ALTER TABLE children ADD unlogged TEXT;
 UPDATE children SET has_shown_csync = 1
 WHERE name IN (SELECT child FROM serials UNION SELECT child FROM proposals)
     OR instr(report, '"csync":');
+
+-- A registrations file is kept like a source: as records of a type of their own, under a row of
+-- parents whose id is that of the parent with a minus sign. What the file and the source say of a
+-- child is copied here. The last two keep their value while neither gives one.
+ALTER TABLE children ADD enrolment INTEGER NOT NULL DEFAULT 0;  -- see enum enrolment
+ALTER TABLE children ADD registrar TEXT;
+ALTER TABLE children ADD last_registrar TEXT;
+ALTER TABLE children ADD last_registration TEXT;
+
+-- The registrar that has set the lock, or NULL for the operator.
+ALTER TABLE child_settings ADD locked_by TEXT;
+
+ALTER TABLE proposals ADD by_operator INTEGER NOT NULL DEFAULT 0;
+
+-- A child's last audit entry from before it last left a registrar.
+CREATE TABLE transfers (
+    child TEXT PRIMARY KEY,
+    last_entry INTEGER NOT NULL
+) WITHOUT ROWID;
+
+-- The usual outcomes stay out of it, so that a sweep need not write to it.
+CREATE INDEX children_by_outcome ON children (outcome) WHERE outcome NOT IN ('no-csync', 'skipped');

@@ -15,12 +15,13 @@ void db_history_load(struct db *db, const struct name *child, struct history *hi
                                    (uint32_t)sql_int(query, 3)};
     }
     query = sql_query(db,
-                      "SELECT change, state = 'approved', decided_at FROM proposals"
+                      "SELECT change, state = 'approved', decided_at, by_operator FROM proposals"
                       " WHERE child = ? AND +state IN ('approved', 'rejected')",
                       "n", child);
     while (sql_next(db, query)) {
         *LIST_ADD(&history->consents) =
-            (struct consent){sql_digest(query, 0), sql_int(query, 1), .time = sql_int(query, 2)};
+            (struct consent){sql_digest(query, 0), sql_int(query, 1), sql_int(query, 2),
+                             .by_operator = sql_int(query, 3)};
     }
 }
 

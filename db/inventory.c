@@ -163,16 +163,6 @@ static const struct db_parent *other_parent_of(struct db *db, const struct inven
     return innermost;
 }
 
-/* A name that returns gets a revision that no poll of its former self can have. */
-static bool insert_child(struct db *db, int64_t parent, const struct name *child, uint32_t place,
-                         int64_t now)
-{
-    return sql_run(db,
-                   "INSERT OR IGNORE INTO children (name, parent, place, next_poll, revision) "
-                   "VALUES (?, ?, ?, ?, random() >> 49)",
-                   "niii", child, parent, (int64_t)place, now) > 0;
-}
-
 static void add_child(struct db *db, const struct db_parent *parent, struct inventory_walk *walk,
                       const struct names *present, size_t index, int64_t now)
 {
@@ -184,10 +174,13 @@ static void add_child(struct db *db, const struct db_parent *parent, struct inve
     uint32_t place =
         place_for(db, parent, walk, child, walk->children - (int64_t)(present->count - index));
     walk->gained++;
-    if (!insert_child(db, parent->id, child, place, now)) {
+    if (!db_child_add(db, parent->id, child, place, now)) {
         db_child_forget(db,
                         child); /* it was another parent's, where it may have had another holder */
-        insert_child(db, parent->id, child, place, now);
+        db_child_add(db, parent->id, child, place, now);
+    }
+    if (walk->on_added != NULL) {
+        walk->on_added(db, parent->id, child, now);
     }
 }
 
@@ -198,7 +191,10 @@ static void remove_child(struct db *db, struct inventory_walk *walk, const struc
     walk->gained--;
     db_child_forget(db, child);
     if (other != NULL) {
-        insert_child(db, other->id, child, (uint32_t)spread(child->wire, child->size), now);
+        db_child_add(db, other->id, child, (uint32_t)spread(child->wire, child->size), now);
+    }
+    if (other != NULL && walk->on_added != NULL) {
+        walk->on_added(db, other->id, child, now);
     }
 }
 
@@ -255,6 +251,7 @@ static void read_records(struct db *db, sqlite3_stmt *query, struct delegation *
         if (count == MAX_DELEGATION_RECORDS) {
             snprintf(delegation->damage, sizeof(delegation->damage), "there are more than %d",
                      MAX_DELEGATION_RECORDS);
+            delegation->is_cut_short = true;
             sql_end(query);
             return;
         }
@@ -268,7 +265,7 @@ static void read_records(struct db *db, sqlite3_stmt *query, struct delegation *
                      record.data);
         } else if (type == TYPE_CNAME) {
             names_add(&delegation->aliases, &owner);
-        } else {
+        } else if (type != TYPE_REGISTRATION) {
             records_add(&delegation->records, &record);
         }
     }

@@ -24,6 +24,8 @@ struct inventory_walk {
     int64_t children;
     int64_t gained;                  /* by reconciling: children added less children forgotten */
     const struct db_parents *others; /* the other configured parents, or NULL */
+    void (*on_added)(struct db *db, int64_t parent, const struct name *child,
+                     int64_t now); /* optional */
 };
 
 /* Moves on by up to `limit` children. */

@@ -6,8 +6,9 @@
 
 #define HOUR_MS INT64_C(3600000)
 #define SELECT_PARENT                                                                              \
-    "SELECT id, zone, generation, origin, version, children, reconciled, loaded_at,"               \
-    " refreshed_at, error, held, accepted, halted FROM parents "
+    "SELECT id, (SELECT zone FROM parents WHERE id = abs(own.id)), generation, origin, version, "  \
+    "children, reconciled, loaded_at,"                                                             \
+    " refreshed_at, error, held, accepted, halted FROM parents AS own "
 
 static bool read_parent(struct db *db, sqlite3_stmt *query, struct db_parent *parent)
 {
@@ -18,16 +19,16 @@ static bool read_parent(struct db *db, sqlite3_stmt *query, struct db_parent *pa
     parent->id = sql_int(query, 0);
     parent->zone = sql_name(db, query, 1);
     parent->generation = sql_int(query, 2);
-    snprintf(parent->origin, sizeof(parent->origin), "%s", sql_text(query, 3));
-    snprintf(parent->version, sizeof(parent->version), "%s", sql_text(query, 4));
+    sql_copy_text(query, 3, parent->origin, sizeof(parent->origin));
+    sql_copy_text(query, 4, parent->version, sizeof(parent->version));
     parent->children = sql_int(query, 5);
     parent->reconciled = sql_int(query, 6);
     parent->loaded_at = sql_int(query, 7);
     parent->refreshed_at = sql_int(query, 8);
-    snprintf(parent->error, sizeof(parent->error), "%s", sql_text(query, 9));
+    sql_copy_text(query, 9, parent->error, sizeof(parent->error));
     parent->held = sql_int(query, 10);
     parent->accepted = sql_int(query, 11);
-    snprintf(parent->halted, sizeof(parent->halted), "%s", sql_text(query, 12));
+    sql_copy_text(query, 12, parent->halted, sizeof(parent->halted));
     sql_end(query);
     return true;
 }
@@ -57,6 +58,25 @@ void db_parent_register(struct db *db, const struct name *zone, struct db_parent
 {
     sql_run(db, "INSERT OR IGNORE INTO parents (zone) VALUES (?)", "n", zone);
     db_parent_find(db, zone, parent);
+}
+
+bool db_parent_registrations(struct db *db, int64_t parent, struct db_parent *registrations)
+{
+    return db_parent_by_id(db, -parent, registrations);
+}
+
+void db_parent_add_registrations(struct db *db, int64_t parent)
+{
+    /* No name has such a key. */
+    sql_run(db,
+            "INSERT OR IGNORE INTO parents (id, zone) SELECT -id, CAST(zone || 'registrations' AS "
+            "BLOB) FROM parents WHERE id = ?",
+            "i", parent);
+    struct db_parent registrations;
+    if (db_parent_registrations(db, parent, &registrations) && registrations.generation == 0) {
+        registrations.generation = db_parent_new_generation(db, &registrations);
+        db_parent_save(db, &registrations);
+    }
 }
 
 void db_parent_save(struct db *db, const struct db_parent *parent)

@@ -6,6 +6,9 @@
 
 #define NOT_HELD (-1)
 
+/* The origin of registrations once a file has been read whole. */
+#define REGISTRATIONS_READ "file"
+
 struct db_parent {
     int64_t id;
     struct name zone;
@@ -35,6 +38,16 @@ struct db_parents db_parents_all(struct db *db);
 
 /* Adds the parent if it is new. */
 void db_parent_register(struct db *db, const struct name *zone, struct db_parent *parent);
+
+/* The state of a parent's registrations file, whose `children` are its rows. */
+bool db_parent_registrations(struct db *db, int64_t parent, struct db_parent *registrations);
+void db_parent_add_registrations(struct db *db, int64_t parent);
+
+static inline bool db_parent_is_registrations(const struct db_parent *state)
+{
+    return state->id < 0;
+}
+
 void db_parent_save(struct db *db, const struct db_parent *parent);
 
 /* A generation that no parent has used. */

@@ -121,10 +121,14 @@ int64_t db_pending_offer(struct db *db, const struct name *child, const struct d
     return sqlite3_last_insert_rowid(db->handle);
 }
 
-void db_pending_decide(struct db *db, int64_t id, bool approved, const char *actor, int64_t now)
+void db_pending_decide(struct db *db, int64_t id, bool approved, const char *actor,
+                       bool by_operator, int64_t now)
 {
-    sql_run(db, "UPDATE proposals SET state = ?, decided_by = ?, decided_at = ? WHERE id = ?",
-            "ttii", PENDING_STATES[approved ? PENDING_APPROVED : PENDING_REJECTED], actor, now, id);
+    sql_run(db,
+            "UPDATE proposals SET state = ?, decided_by = ?, by_operator = ?, decided_at = ? WHERE "
+            "id = ?",
+            "ttdii", PENDING_STATES[approved ? PENDING_APPROVED : PENDING_REJECTED], actor,
+            (int)by_operator, now, id);
 }
 
 void db_pending_close(struct db *db, const struct name *child, enum pending_state state)

@@ -48,7 +48,8 @@ struct db_ids db_pending_waiting(struct db *db, const struct names *children, in
 int64_t db_pending_offer(struct db *db, const struct name *child, const struct digest *change,
                          const char *result, int64_t now);
 
-void db_pending_decide(struct db *db, int64_t id, bool approved, const char *actor, int64_t now);
+void db_pending_decide(struct db *db, int64_t id, bool approved, const char *actor,
+                       bool by_operator, int64_t now);
 
 /* Ends the child's open pending change, if there is one. */
 void db_pending_close(struct db *db, const struct name *child, enum pending_state state);

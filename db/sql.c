@@ -223,6 +223,15 @@ const char *sql_text(sqlite3_stmt *query, int column)
     return (const char *)sqlite3_column_text(query, column);
 }
 
+void sql_copy_text(sqlite3_stmt *query, int column, char *text, size_t size)
+{
+    const char *stored = sql_text(query, column);
+    text[0] = '\0';
+    if (stored != NULL) {
+        snprintf(text, size, "%s", stored);
+    }
+}
+
 char *sql_string(sqlite3_stmt *query, int column)
 {
     const char *text = sql_text(query, column);

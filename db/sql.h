@@ -67,6 +67,7 @@ void sql_fail(struct db *db, const char *cause);
  * of sql_text lasts until the next step, and that of sql_string until the caller frees it. */
 int64_t sql_int(sqlite3_stmt *query, int column);
 const char *sql_text(sqlite3_stmt *query, int column);
+void sql_copy_text(sqlite3_stmt *query, int column, char *text, size_t size); /* empty for NULL */
 char *sql_string(sqlite3_stmt *query, int column);
 struct name sql_name(struct db *db, sqlite3_stmt *query, int column);
 struct address sql_address(sqlite3_stmt *query, int column);

@@ -114,7 +114,6 @@ bool db_token_has_entry(struct db *db, int64_t id, int64_t entry)
 void db_tokens_forget_child(struct db *db, const struct name *child)
 {
     sql_run(db, "DELETE FROM token_children WHERE child = ?", "t", NAME_TEXT(child));
-    db_departure_note(db, child);
 }
 
 int64_t db_departure_find(struct db *db, const struct name *child)

@@ -53,7 +53,7 @@ bool db_token_has_child(struct db *db, int64_t id, const struct name *child);
 /* Whether the audit entry is about one of the token's children, under its present registrant. */
 bool db_token_has_entry(struct db *db, int64_t id, int64_t entry);
 
-/* For a delegation that leaves the parent: whoever registers the name next is a stranger. */
+/* Takes the child out of all tokens. */
 void db_tokens_forget_child(struct db *db, const struct name *child);
 
 /* The last audit entry that belongs to a former holder, or 0; and that all so far do. */

@@ -180,6 +180,17 @@ components:
           description: A change has been accepted and not yet carried out.
           type: boolean
           default: false
+        registrar:
+          description: The sponsoring registrar's ID. See registrations.md for this and the next two.
+          type: [string, "null"]
+          maxLength: 64
+        csync:
+          description: With "off" the domain is skipped, and under opt-in it is polled only with "on".
+          enum: ["on", "off", true, false, "", null]
+        registration:
+          description: The registry's object ID. Another one means that the name has a new holder.
+          type: [string, "null"]
+          maxLength: 128
     Replacement:
       type: object
       required: [ns, glue]

@@ -15,7 +15,8 @@ bool policy_admits(const struct delegation *delegation, struct verdict *verdict)
     if (records_find(&delegation->records, &delegation->child, TYPE_DS).count == 0) {
         return verdict_stop(verdict, REASON_NO_DS, "The parent has no DS record for the child");
     }
-    return true;
+    return !delegation->awaits_enrolment ||
+           verdict_stop(verdict, REASON_NOT_ENROLLED, "%s", reason_meaning(REASON_NOT_ENROLLED));
 }
 
 static struct digest request_digest(const struct observation *request)
@@ -118,4 +119,15 @@ void policy_decide(const struct facts *facts, struct decision *decision)
         verdict_set(verdict, OUTCOME_WOULD_APPLY);
     }
     /* clang-format on */
+}
+
+void policy_decide_revert(const struct facts *facts, struct decision *decision)
+{
+    struct names hosts = records_hosts(&decision->change.after);
+    names_free(&decision->untraced);
+    if (rule_parent_can_take_glue(facts, decision) &&
+        rule_some_host_is_findable(facts, &hosts, decision)) {
+        verdict_set(&decision->verdict, OUTCOME_WOULD_APPLY);
+    }
+    names_free(&hosts);
 }

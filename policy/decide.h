@@ -7,3 +7,6 @@
 bool policy_admits(const struct delegation *delegation, struct verdict *verdict);
 
 void policy_decide(const struct facts *facts, struct decision *decision);
+
+/* Decides on decision->change as the undoing of an earlier change, whose servers are not asked. */
+void policy_decide_revert(const struct facts *facts, struct decision *decision);

@@ -22,8 +22,9 @@ bool rule_new_servers_work(const struct facts *facts, struct decision *decision)
 
 /* rules_neighbours.c: whether resolvers could still find the child. */
 bool rule_new_hosts_exist(const struct facts *facts, struct decision *decision);
-bool rule_child_stays_findable(const struct facts *facts,
-                               struct decision *decision); /* or it sets `untraced` */
+bool rule_some_host_is_findable(const struct facts *facts, const struct names *working,
+                                struct decision *decision); /* or it sets `untraced` */
+bool rule_child_stays_findable(const struct facts *facts, struct decision *decision); /* likewise */
 
 /* rules_consent.c: whether the change may be made, and now. */
 bool rule_not_rejected(const struct facts *facts, struct decision *decision);

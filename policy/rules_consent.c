@@ -13,8 +13,10 @@ static bool has_word(const struct facts *facts, const struct change *change, boo
     struct digest digest = change_digest(change);
     FOR_EACH (consent, &facts->history.consents) {
         if (consent->approved == approved && digest_equal(&consent->change, &digest) &&
-            (!approved || (facts->now - consent->time < facts->settings.approval_lifetime &&
-                           delegation_keeps_ds(&facts->delegation, &consent->ds)))) {
+            (!approved ||
+             (facts->now - consent->time < facts->settings.approval_lifetime &&
+              delegation_keeps_ds(&facts->delegation, &consent->ds) &&
+              (consent->by_operator || facts->settings.approval != APPROVAL_BY_OPERATOR)))) {
             return true;
         }
     }
@@ -93,12 +95,16 @@ bool rule_has_consent(const struct facts *facts, struct decision *decision)
     if (!undoes_no_edit(facts, decision)) {
         return false;
     }
+    if (facts->settings.approval == APPROVAL_BY_OPERATOR) {
+        return verdict_advise(verdict, REASON_APPROVAL_REQUIRED, "ask the registry to approve it",
+                              "This parent has every change wait for its operator's approval");
+    }
     if (!policy_first_answer(facts)->csync.immediate) {
         return verdict_stop(
             verdict, REASON_APPROVAL_REQUIRED,
             "The CSYNC record does not set the immediate flag (1), so the change waits");
     }
-    return !facts->settings.always_approve ||
+    return facts->settings.approval == APPROVAL_BY_FLAG ||
            verdict_stop(verdict, REASON_APPROVAL_REQUIRED,
                         "This parent has every change wait for approval");
 }

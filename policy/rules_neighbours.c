@@ -128,8 +128,8 @@ static bool stop_at_dead_end(const struct facts *facts, const struct name *host,
     return false;
 }
 
-static bool has_way_out(const struct facts *facts, const struct names *working,
-                        struct decision *decision)
+bool rule_some_host_is_findable(const struct facts *facts, const struct names *working,
+                                struct decision *decision)
 {
     FOR_EACH (host, working) {
         if (name_is_within(host, &decision->change.child)) {
@@ -155,7 +155,7 @@ bool rule_child_stays_findable(const struct facts *facts, struct decision *decis
     add_working(&facts->trials, &decision->change, &working);
     bool findable =
         working.count > 0
-            ? facts->format_1 || has_way_out(facts, &working, decision)
+            ? facts->format_1 || rule_some_host_is_findable(facts, &working, decision)
             : verdict_stop(&decision->verdict, REASON_WOULD_BREAK,
                            "None of the servers that would remain gave a Secure answer");
     names_free(&working);

@@ -26,10 +26,15 @@ static bool stop_at(const struct facts *facts, const struct observation *observa
                     struct verdict *verdict)
 {
     bool not_secure = observation->fault == REASON_BOGUS || observation->fault == REASON_INSECURE;
-    return verdict_advise(verdict, observation->fault,
-                          not_secure && request_drops(facts, observation) ? ADVICE_DROPPED
-                                                                          : observation->advice,
-                          "At %s, %s", SERVER_TEXT(observation), observation->cause);
+    char advice[MAX_ADVICE];
+    snprintf(advice, sizeof(advice), "%s%s",
+             observation->advice != NULL ? observation->advice : reason_remedy(observation->fault),
+             not_secure && request_drops(facts, observation)
+                 ? ", or, as the request drops this server, have it stop answering for the zone or "
+                   "ask the registrar to remove it"
+                 : "");
+    return verdict_advise(verdict, observation->fault, advice, "At %s, %s",
+                          SERVER_TEXT(observation), observation->cause);
 }
 
 bool rule_answers_are_sound(const struct facts *facts, struct verdict *verdict)

@@ -23,11 +23,12 @@ bool approval_is_possible(const struct db_pending *pending, bool approve)
     return pending->state == PENDING_WAITING || (pending->state == PENDING_APPROVED && !approve);
 }
 
-void approval_decide(struct db *db, struct db_pending *pending, bool approve, const char *actor)
+void approval_decide(struct db *db, struct db_pending *pending, bool approve, const char *actor,
+                     bool by_operator)
 {
     int64_t now = clock_wall_ms();
     int64_t id = pending->id;
-    db_pending_decide(db, id, approve, actor, now);
+    db_pending_decide(db, id, approve, actor, by_operator, now);
 
     json_t *result = json_decode(pending->result);
     json_t *particulars =

@@ -15,4 +15,5 @@ bool approval_is_possible(const struct db_pending *pending, bool approve);
 
 /* Records and audits the word, updates `pending`, and asks for the child to be polled. It runs
  * in the caller's transaction, in which the caller has found approval_is_possible. */
-void approval_decide(struct db *db, struct db_pending *pending, bool approve, const char *actor);
+void approval_decide(struct db *db, struct db_pending *pending, bool approve, const char *actor,
+                     bool by_operator);

@@ -2,19 +2,23 @@
 
 static json_t *encode_settings(const struct policy_settings *settings)
 {
-    return json_pack("{sb sb sb sb sb sI sI sI sI sI}", "always_approve", settings->always_approve,
-                     "allow_private_addresses", settings->allow_private_addresses, "allow_sha1",
-                     settings->allow_sha1, "ipv4", settings->ipv4, "ipv6", settings->ipv6, "min_ns",
-                     (json_int_t)settings->min_ns, "max_ns", (json_int_t)settings->max_ns,
-                     "max_changes_per_hour", (json_int_t)settings->max_changes_per_hour,
-                     "unreachable_grace_ms", (json_int_t)settings->unreachable_grace,
-                     "approval_lifetime_ms", (json_int_t)settings->approval_lifetime);
+    return json_pack("{sb sb sb sb sb sb sI sI sI sI sI}", "always_approve",
+                     settings->approval != APPROVAL_BY_FLAG, "operator_approves",
+                     settings->approval == APPROVAL_BY_OPERATOR, "allow_private_addresses",
+                     settings->allow_private_addresses, "allow_sha1", settings->allow_sha1, "ipv4",
+                     settings->ipv4, "ipv6", settings->ipv6, "min_ns", (json_int_t)settings->min_ns,
+                     "max_ns", (json_int_t)settings->max_ns, "max_changes_per_hour",
+                     (json_int_t)settings->max_changes_per_hour, "unreachable_grace_ms",
+                     (json_int_t)settings->unreachable_grace, "approval_lifetime_ms",
+                     (json_int_t)settings->approval_lifetime);
 }
 
 static struct policy_settings decode_settings(const json_t *object)
 {
     return (struct policy_settings){
-        .always_approve = json_flag(object, "always_approve"),
+        .approval = json_flag(object, "operator_approves") ? APPROVAL_BY_OPERATOR
+                    : json_flag(object, "always_approve")  ? APPROVAL_ALWAYS
+                                                           : APPROVAL_BY_FLAG,
         .allow_private_addresses = json_flag(object, "allow_private_addresses"),
         .allow_sha1 = json_flag(object, "allow_sha1"),
         .ipv4 = json_flag(object, "ipv4"),
@@ -106,10 +110,11 @@ static json_t *encode_history(const struct history *history)
     }
     json_t *consents = json_array();
     FOR_EACH (consent, &history->consents) {
-        json_array_append_new(
-            consents, json_pack("{ss sb sI so}", "change", DIGEST_TEXT(&consent->change),
-                                "approved", consent->approved, "time_ms", (json_int_t)consent->time,
-                                "ds", json_records(&consent->ds, false)));
+        json_array_append_new(consents,
+                              json_pack("{ss sb sb sI so}", "change", DIGEST_TEXT(&consent->change),
+                                        "approved", consent->approved, "by_operator",
+                                        consent->by_operator, "time_ms", (json_int_t)consent->time,
+                                        "ds", json_records(&consent->ds, false)));
     }
     return json_pack("{so so so so sI sI}", "processed", json_processed(&history->processed),
                      "silences", silences, "rulings", consents, "edits",
@@ -138,6 +143,7 @@ static bool decode_history(const json_t *object, struct facts *facts)
         struct consent *consent = LIST_ADD(&history->consents);
         valid &= digest_parse(&consent->change, json_text(item, "change"));
         consent->approved = json_flag(item, "approved");
+        consent->by_operator = json_flag(item, "by_operator");
         consent->time = json_number(item, "time_ms");
         if (facts->format_1) {
             consent->ds = records_copy(&facts->delegation.records);

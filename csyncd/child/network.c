@@ -3,6 +3,7 @@
 #include <sched.h>
 #include <sys/resource.h>
 
+#include "csyncd/child/reach.h"
 #include "policy/base/spread.h"
 
 #define BACKLOG_PER_WORKER 32
@@ -41,16 +42,19 @@ static int64_t at_least(int64_t value, int64_t least)
 struct network *network_new(const struct config *config, struct error *error)
 {
     const struct scan_config *scan = &config->scan;
+    if (!reach_check(scan, error)) {
+        return NULL;
+    }
     int64_t threads = thread_count(scan);
     int64_t spare = spare_descriptors(config, threads);
     int64_t sockets = at_least(spare / 4, MIN_RESOLVER_SOCKETS);
     struct pool_limits limits = {scan->timeout, scan->max_rate_per_server,
-                                 scan->max_connections_per_server,
-                                 at_least(spare / 2 / threads, 2)};
+                                 scan->max_connections_per_server, at_least(spare / 2 / threads, 2),
+                                 &scan->sources};
 
     struct network *network = mem_alloc(sizeof(*network));
     network->scan = scan;
-    network->memory.limit = INT64_C(256) << 20;
+    network->memory.limit = scan->max_memory_mb << 20;
     network->workers.items = mem_alloc((size_t)threads * sizeof(struct worker));
     network->resolver =
         resolver_new(&config->resolver, scan->timeout,

@@ -17,8 +17,10 @@ static enum exit_status run(struct invocation *invocation)
     }
     struct db_parent parent;
     db_parent_find(db, &zone, &parent);
+    struct db_parent file;
+    db_parent_registrations(db, parent.id, &file);
     bool halted = parent.halted[0] != '\0';
-    if (parent.held == NOT_HELD && !halted && !db_failed(db)) {
+    if (parent.held == NOT_HELD && file.held == NOT_HELD && !halted && !db_failed(db)) {
         return command_end(db,
                            command_fail(EXIT_FAILED, "nothing waits to be accepted for a parent %s",
                                         NAME_TEXT(&zone)));
@@ -27,6 +29,13 @@ static enum exit_status run(struct invocation *invocation)
     json_t *fact = json_pack("{so sI sb}", "parent", json_name(&zone), "children",
                              (json_int_t)(parent.held != NOT_HELD ? parent.held : parent.children),
                              "resumed", halted);
+    if (file.held != NOT_HELD) {
+        buffer_printf(&said,
+                      "The fall from %" PRId64 " to %" PRId64 " registrations was accepted.%s",
+                      file.children, file.held, halted || parent.held != NOT_HELD ? " " : "");
+        file.accepted = file.held;
+        db_parent_save(db, &file);
+    }
     if (parent.held != NOT_HELD) {
         buffer_printf(&said, "The fall from %" PRId64 " to %" PRId64 " delegations was accepted.%s",
                       parent.children, parent.held, halted ? " " : "");
@@ -52,7 +61,7 @@ static enum exit_status run(struct invocation *invocation)
 const struct command COMMAND_ACCEPT = {
     .name = "accept",
     .arguments = "PARENT",
-    .summary = "Go on after a parent has lost many delegations, or DS records",
+    .summary = "Go on after a parent has lost many delegations or registrations, or DS records",
     .least_arguments = 1,
     .most_arguments = 1,
     .run = run,

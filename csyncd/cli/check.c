@@ -2,6 +2,7 @@
 #include "csyncd/cli/applier.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/inventory/discover.h"
+#include "csyncd/service/common/suggest.h"
 
 struct check {
     struct name child;
@@ -125,10 +126,15 @@ static enum exit_status run(struct invocation *invocation)
     if (status == EXIT_DONE) {
         status = applier_run(invocation, &options, trigger);
     }
+    if (check.result == NULL && status != EXIT_DONE) {
+        return status;
+    }
     if (check.result == NULL) {
-        return status != EXIT_DONE ? status
-                                   : command_fail(EXIT_FAILED, "%s is not a child of its parent",
-                                                  NAME_TEXT(&check.child));
+        db_begin(invocation->db, DB_READ);
+        return command_end(invocation->db,
+                           command_fail(EXIT_FAILED, "%s is not a child of its parent%s",
+                                        NAME_TEXT(&check.child),
+                                        SUGGESTION_TEXT(invocation->db, &check.child)));
     }
     (invocation->json ? print_json : print_check)(check.result);
     json_decref(check.result);

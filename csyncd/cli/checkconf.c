@@ -1,17 +1,38 @@
-#include <unbound.h>
-
+#include "csyncd/child/reach.h"
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
-#include "csyncd/dns/unbound.h"
 #include "csyncd/parent/open.h"
+#include "csyncd/parent/registrations/file.h"
 #include "csyncd/parent/sample.h"
-#include "csyncd/service/service.h"
 
 static bool check_source(const struct parent_config *parent, struct change *sample,
                          struct error *error)
 {
     struct source *source = source_open(parent, NULL);
     bool works = sample_take(source, &parent->zone, sample, error);
+    source->close(source);
+    return works;
+}
+
+static bool begin_reading(struct source_sink *sink, bool whole)
+{
+    (void)sink;
+    return whole;
+}
+
+static bool pass_over(struct source_sink *sink, const struct record *record)
+{
+    (void)sink;
+    (void)record;
+    return true;
+}
+
+static bool check_registrations(const struct parent_config *parent, struct error *error)
+{
+    struct source *source = registrations_open(parent, NULL);
+    struct source_sink sink = {begin_reading, .add = pass_over};
+    bool works =
+        source->refresh(source, (char[MAX_SOURCE_VERSION]){0}, &sink, error) != REFRESH_FAILED;
     source->close(source);
     return works;
 }
@@ -50,8 +71,9 @@ static bool check_backend(const struct parent_config *parent, const struct chang
 static bool check_parent(const struct invocation *invocation, const struct parent_config *parent)
 {
     struct error error;
-    struct change sample;
-    bool works = check_source(parent, &sample, &error) && check_backend(parent, &sample, &error);
+    struct change sample = {0};
+    bool works = check_registrations(parent, &error) && check_source(parent, &sample, &error) &&
+                 (parent->policy.observe || check_backend(parent, &sample, &error));
     change_free(&sample);
     if (!works) {
         log_error("parent %s: %s", NAME_TEXT(&parent->zone), error.text);
@@ -60,9 +82,10 @@ static bool check_parent(const struct invocation *invocation, const struct paren
         print_done(invocation->json,
                    json_pack("{so sb ss?}", "parent", json_name(&parent->zone), "ok", works,
                              "error", works ? NULL : error.text),
-                   "Parent %s: its source (%s) can be read, and its backend (%s) answers.",
+                   "Parent %s: its source (%s) can be read, and its backend (%s) %s.",
                    NAME_TEXT(&parent->zone), source_kind_name(parent->source),
-                   backend_kind_name(parent->backend));
+                   backend_kind_name(parent->backend),
+                   parent->policy.observe ? "is not used while it observes" : "answers");
     }
     return works;
 }
@@ -74,10 +97,7 @@ static enum exit_status run(struct invocation *invocation)
         return EXIT_USAGE;
     }
     struct error error;
-    struct ub_ctx *resolver = mem_checked(ub_ctx_create());
-    bool usable = unbound_configure(resolver, &config->resolver, 1, &error);
-    ub_ctx_delete(resolver);
-    if (!usable || !listeners_check(config, &error)) {
+    if (!command_config_is_usable(config, &error)) {
         return command_fail(EXIT_USAGE, "%s: %s", config->path, error.text);
     }
     print_done(invocation->json,
@@ -86,6 +106,9 @@ static enum exit_status run(struct invocation *invocation)
                "%s is valid, with %zu parent%s.", config->path, config->parents.count,
                config->parents.count == 1 ? "" : "s");
     enum exit_status status = EXIT_DONE;
+    if (command_option(invocation, "connect") != NULL && !reach_check(&config->scan, &error)) {
+        status = command_fail(EXIT_FAILED, "%s", error.text);
+    }
     FOR_EACH (parent, &config->parents) {
         if (command_option(invocation, "connect") != NULL && !check_parent(invocation, parent)) {
             status = EXIT_FAILED;

@@ -58,6 +58,7 @@ static enum exit_status act(struct invocation *invocation, const char *event, ed
         settings = db_child_settings(db, &name);
         change(invocation, &settings, &said);
         db_child_set(db, &name, &settings);
+        db_child_wake(db, &name, clock_wall_ms());
         db_children_limit_wait(db, clock_wall_ms(), invocation->config->scan.interval);
     }
     bool already_sent = strcmp(event, "lock") == 0 && db_journal_is_sent(db, &name);

@@ -60,7 +60,7 @@ static enum exit_status decide(struct invocation *invocation, bool approve)
     struct db_pending pending;
     enum exit_status status = EXIT_DONE;
     if (db_pending_find(db, id, &pending) && approval_is_possible(&pending, approve)) {
-        approval_decide(db, &pending, approve, command_actor("command").text);
+        approval_decide(db, &pending, approve, command_actor("command").text, true);
     } else if (pending.id != 0) {
         status = command_fail(EXIT_FAILED, "pending change %" PRId64 " no longer waits: it is %s",
                               id, pending_state_name(pending.state));

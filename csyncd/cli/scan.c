@@ -4,6 +4,7 @@
 #include "csyncd/cli/applier.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/parent/primary/update_script.h"
+#include "csyncd/service/common/suggest.h"
 #include "csyncd/util/clock.h"
 
 struct scan {
@@ -77,8 +78,8 @@ static enum exit_status report_strangers(const struct scan *scan, enum exit_stat
                 command_fail(EXIT_FAILED, "%s is not below any configured parent", NAME_TEXT(name));
         } else if (!db_child_find(db, name, &child) && db_parent_find(db, &config->zone, &parent) &&
                    (parent.error[0] == '\0' || parent.held != NOT_HELD) && parent.generation != 0) {
-            status = command_fail(EXIT_FAILED, "%s is not a child of %s", NAME_TEXT(name),
-                                  NAME_TEXT(&config->zone));
+            status = command_fail(EXIT_FAILED, "%s is not a child of %s%s", NAME_TEXT(name),
+                                  NAME_TEXT(&config->zone), SUGGESTION_TEXT(db, name));
         }
     }
     return command_end(db, status);

@@ -67,6 +67,8 @@ struct parent_config {
     int64_t timeout;    /* for one message or request to the parent */
     int64_t max_shrink; /* the percentage of delegations that one refresh may lose */
     struct endpoints primaries;
+    struct endpoints sources; /* without ports, and at most one of each family */
+    char *registrations_file;
     struct tsig_key *tsig_key;
     char *zone_file;
     struct api_config api;        /* url and api-key-file */
@@ -90,6 +92,8 @@ struct scan_config {
     int64_t threads;             /* 0: one for each available CPU */
     int64_t max_rate_per_server; /* 0 for no limit */
     int64_t max_connections_per_server;
+    struct endpoints sources;      /* as for a parent */
+    int64_t max_memory_mb;         /* for the answers of all polls */
     int64_t max_in_flight;         /* children polled at once */
     struct policy_settings policy; /* this section's settings, with the policy defaults */
 };
@@ -130,6 +134,7 @@ struct webhook_config {
     char *url;
     char *secret; /* the contents of secret-file */
     struct tls_config tls;
+    char *registrar; /* only its domains; NULL for all */
     struct strings outcomes;
     struct names children; /* those at or below these names; empty for all */
     int64_t timeout;
@@ -143,6 +148,8 @@ struct config {
     enum log_level log_level;
     bool log_json;
     int64_t audit_keep; /* 0 keeps entries for ever */
+    char *registry_name;
+    char *registry_contact; /* a URL or an e-mail address */
     struct resolver_config resolver;
     struct scan_config scan;
     struct http_config http;

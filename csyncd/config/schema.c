@@ -43,6 +43,35 @@ static const struct setting AUDIT[] = {
     {0},
 };
 
+static const struct setting REGISTRY[] = {
+    {"name", KIND_STRING, IN(config, registry_name)},
+    {"contact", KIND_STRING, IN(config, registry_contact)},
+    {0},
+};
+
+static bool check_registry(const struct scope *scope, void *filled)
+{
+    const char *contact = ((const struct config *)filled)->registry_contact;
+    bool is_mail = contact != NULL && strchr(contact, '@') != NULL &&
+                   (strchr(contact, ':') == NULL || strncmp(contact, "mailto:", 7) == 0);
+    return contact == NULL ||
+           (strpbrk(contact, " \t") == NULL && (is_mail || strncmp(contact, "https://", 8) == 0)) ||
+           scope_fail(scope, "contact", "contact: expected an e-mail address or an https URL");
+}
+
+static bool check_sources(const struct scope *scope, const struct endpoints *sources)
+{
+    FOR_EACH (source, sources) {
+        if (source->port != 0 || sources->count > 2 ||
+            (source > sources->items && source->address.size == sources->items->address.size)) {
+            return scope_fail(
+                scope, "source-address",
+                "source-address: expected at most one IPv4 and one IPv6 address, without ports");
+        }
+    }
+    return true;
+}
+
 static const struct setting RESOLVER[] = {
     {"forward", KIND_ENDPOINTS, IN(resolver_config, forward), .port = DNS_PORT},
     {"trust-anchor-file", KIND_FILE, IN(resolver_config, trust_anchor_file),
@@ -63,6 +92,8 @@ static const struct setting SCAN[] = {
     {"max-connections-per-server", KIND_INTEGER, IN(scan_config, max_connections_per_server), "4",
      RANGE(1, 256)},
     {"max-in-flight", KIND_INTEGER, IN(scan_config, max_in_flight), "2048", RANGE(1, 1000000)},
+    {"max-memory-mb", KIND_INTEGER, IN(scan_config, max_memory_mb), "256", RANGE(8, 1048576)},
+    {"source-address", KIND_ENDPOINTS, IN(scan_config, sources)},
     {"unreachable-grace", KIND_DURATION, IN(scan_config, policy.unreachable_grace), "2d",
      RANGE(0, YEAR)},
     {"allow-private-addresses", KIND_BOOL, IN(scan_config, policy.allow_private_addresses),
@@ -76,8 +107,9 @@ static const struct setting SCAN[] = {
 static bool check_scan(const struct scope *scope, void *filled)
 {
     struct scan_config *scan = filled;
-    return scan->policy.ipv4 || scan->policy.ipv6 ||
-           scope_fail(scope, "ipv6", "ipv4 and ipv6 cannot both be false");
+    return check_sources(scope, &scan->sources) &&
+           (scan->policy.ipv4 || scan->policy.ipv6 ||
+            scope_fail(scope, "ipv6", "ipv4 and ipv6 cannot both be false"));
 }
 
 static const struct setting HTTP[] = {
@@ -137,8 +169,10 @@ static const struct setting NOTIFY[] = {
 };
 
 static const struct setting POLICY[] = {
-    {"approval", KIND_EITHER, IN(policy_settings, always_approve), "flag",
-     CHOICES("flag", "always")},
+    {"mode", KIND_EITHER, IN(policy_settings, observe), "apply", CHOICES("apply", "observe")},
+    {"opt-in", KIND_BOOL, IN(policy_settings, opt_in), "false"},
+    {"approval", KIND_CHOICE, IN(policy_settings, approval), "flag",
+     CHOICES("flag", "always", "operator")},
     {"approval-lifetime", KIND_DURATION, IN(policy_settings, approval_lifetime), "7d",
      RANGE(SECOND, YEAR)},
     {"min-ns", KIND_INTEGER, IN(policy_settings, min_ns), "2", RANGE(1, MAX_NS)},
@@ -200,6 +234,8 @@ static const struct setting PARENT[] = {
     {"primary", KIND_ENDPOINTS, IN(parent_config, primaries), .port = DNS_PORT},
     {"tsig-key-file", KIND_TSIG_KEY, IN(parent_config, tsig_key)},
     {"zone-file", KIND_PATH, IN(parent_config, zone_file)},
+    {"registrations-file", KIND_PATH, IN(parent_config, registrations_file)},
+    {"source-address", KIND_ENDPOINTS, IN(parent_config, sources)},
     {"url", KIND_URL, IN(parent_config, api.url)},
     {"api-key-file", KIND_SECRET, IN(parent_config, api.key)},
     {"source-url", KIND_URL, IN(parent_config, source_api.url)},
@@ -263,6 +299,10 @@ static bool check_backend(const struct scope *scope, const struct parent_config 
         [BACKEND_REST] = {"url"},
         [BACKEND_EPP] = {"epp-server"},
     };
+    if (parent->policy.observe && parent->backend == BACKEND_UPDATE &&
+        !scope_has(scope, "primary")) {
+        return true;
+    }
     for (const char *const *name = NEEDS[parent->backend]; *name != NULL; name++) {
         if (!need(scope, "backend", BACKENDS[parent->backend], *name)) {
             return false;
@@ -306,6 +346,11 @@ static void inherit_source_api(const struct scope *scope, struct parent_config *
 /* These would be signs of a forgotten `source` or `backend`. */
 static void warn_of_unused(const struct scope *scope, const struct parent_config *parent)
 {
+    if (parent->policy.opt_in && parent->registrations_file == NULL &&
+        parent->source != SOURCE_REST && scope_reads_secrets(scope)) {
+        log_warning("parent %s has opt-in but no registrations-file, so no child is polled",
+                    NAME_TEXT(&parent->zone));
+    }
     if (parent->source != SOURCE_FILE) {
         scope_warn_unused(scope, "zone-file", "the source is not \"file\"");
     }
@@ -325,7 +370,7 @@ static bool check_parent(const struct scope *scope, void *filled)
 {
     struct parent_config *parent = filled;
     if (!check_source(scope, parent) || !check_backend(scope, parent) ||
-        !check_tls(scope, &parent->tls)) {
+        !check_sources(scope, &parent->sources) || !check_tls(scope, &parent->tls)) {
         return false;
     }
     if (parent->epp_host != NULL && !split_epp_server(parent)) {
@@ -342,12 +387,14 @@ static const struct setting WEBHOOK[] = {
     {"url", KIND_URL, IN(webhook_config, url), .required = true},
     {"secret-file", KIND_SECRET, IN(webhook_config, secret), .required = true},
     {"outcomes", KIND_STRINGS, IN(webhook_config, outcomes),
-     CHOICES("applied", "in-sync", "no-csync", "pending", "deferred", "refused", "skipped",
-             "failed")},
+     CHOICES("applied", "would-apply", "in-sync", "no-csync", "pending", "deferred", "refused",
+             "skipped", "failed")},
+    {"registrar", KIND_STRING, IN(webhook_config, registrar)},
     {"children", KIND_NAMES, IN(webhook_config, children)},
     {"timeout", KIND_DURATION, IN(webhook_config, timeout), "10s", RANGE(10, 5 * MINUTE)},
     {"retry", KIND_DURATION, IN(webhook_config, retry), "10s", RANGE(100, 60 * MINUTE)},
-    {"give-up-after", KIND_DURATION, IN(webhook_config, give_up_after), "7d", RANGE(0, YEAR)},
+    {"give-up-after", KIND_DURATION, IN(webhook_config, give_up_after), "7d", RANGE(0, YEAR),
+     .deletes = true},
     {"ca-file", KIND_FILE, IN(webhook_config, tls.ca_file)},
     {"client-cert-file", KIND_FILE, IN(webhook_config, tls.client_cert_file)},
     {"client-key-file", KIND_FILE, IN(webhook_config, tls.client_key_file)},
@@ -368,6 +415,7 @@ static const struct setting TOP_LEVEL[] = {
     {"database", KIND_PATH, IN(config, database), "/var/lib/csyncd/csyncd.db", .required = true},
     {"log", KIND_SECTION, SECTION(.settings = LOG)},
     {"audit", KIND_SECTION, SECTION(.settings = AUDIT)},
+    {"registry", KIND_SECTION, SECTION(REGISTRY, .check = check_registry)},
     {"resolver", KIND_SECTION, IN(config, resolver), SECTION(.settings = RESOLVER)},
     {"scan", KIND_SECTION, IN(config, scan), SECTION(SCAN, .check = check_scan)},
     {"http", KIND_SECTION, IN(config, http), SECTION(HTTP, .check = check_http)},

@@ -195,9 +195,9 @@ unsigned channel_answers(const struct channel *channel)
 struct server_habits channel_habits(const struct channel *channel)
 {
     const struct peer *peer = channel->peer;
-    return (struct server_habits){channel->terms.mode == CHANNEL_PER_QUERY,
-                                  peer->connection_limit <
-                                      peer->pool->limits.connections_per_server};
+    return (struct server_habits){
+        channel->terms.mode == CHANNEL_PER_QUERY,
+        peer->connection_limit < peer->pool->limits.connections_per_server || peer->pause > 0};
 }
 
 void channel_learn_per_query(struct channel *channel)

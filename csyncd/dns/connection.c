@@ -10,10 +10,13 @@
 #include "csyncd/dns/pool_parts.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/runner.h"
+#include "csyncd/util/tcp.h"
 
 #define LENGTH_SIZE 2
 #define IDLE_MS 2000
 #define MAX_QUERIES_PER_CONNECTION 50000 /* so that no ID is used twice */
+#define FIRST_PAUSE_MS 10
+#define LONGEST_PAUSE_MS INT64_C(320)
 #define MAX_STRAY_REPLIES 64
 
 /* An address counts as dead on evidence that one child's zone alone cannot produce. */
@@ -90,6 +93,7 @@ void connection_close(struct connection *connection, enum channel_status status,
     struct peer *peer = connection->peer;
     set_idle(connection, false);
     TAILQ_REMOVE(&peer->connections, connection, node);
+    peer->closed_at = connection->answers > 0 ? clock_steady_ms() : peer->closed_at;
     peer->connection_count--;
     peer->pool->connection_count--;
     peer_wake(peer);
@@ -199,10 +203,14 @@ static void fail_to_connect(struct connection *connection, int cause)
 static enum channel_status turn_away(struct peer *peer)
 {
     int64_t others = peer->connection_count - 1;
-    if (others == 0) {
+    if (others > 0) {
+        peer->connection_limit = others < peer->connection_limit ? others : peer->connection_limit;
+    } else if (clock_steady_ms() - peer->closed_at < 2 * LONGEST_PAUSE_MS &&
+               peer->pause < LONGEST_PAUSE_MS) {
+        peer->pause = peer->pause > 0 ? 2 * peer->pause : FIRST_PAUSE_MS;
+    } else {
         return CHANNEL_TURNED_AWAY;
     }
-    peer->connection_limit = others < peer->connection_limit ? others : peer->connection_limit;
     peer_remember(peer);
     return CHANNEL_CROWDED;
 }
@@ -296,7 +304,7 @@ static bool has_route(const struct sockaddr_storage *address, socklen_t size)
     return routed;
 }
 
-static int start_connecting(const struct endpoint *endpoint)
+static int start_connecting(const struct endpoint *endpoint, const struct endpoints *sources)
 {
     struct sockaddr_storage address;
     socklen_t size = endpoint_to_socket(endpoint, &address);
@@ -305,18 +313,19 @@ static int start_connecting(const struct endpoint *endpoint)
         return -1;
     }
     setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    if (connect(fd, (struct sockaddr *)&address, size) == 0 || errno == EINPROGRESS) {
+    bool bound = tcp_bind_source(fd, address.ss_family, sources);
+    if (bound && (connect(fd, (struct sockaddr *)&address, size) == 0 || errno == EINPROGRESS)) {
         return fd;
     }
     int cause = errno;
     close(fd);
-    errno = cause == EADDRNOTAVAIL && has_route(&address, size) ? EADDRINUSE : cause;
+    errno = bound && cause == EADDRNOTAVAIL && has_route(&address, size) ? EADDRINUSE : cause;
     return -1;
 }
 
 struct connection *connection_open(struct peer *peer, bool exclusive)
 {
-    int fd = start_connecting(&peer->endpoint);
+    int fd = start_connecting(&peer->endpoint, peer->pool->limits.sources);
     if (fd < 0) {
         return NULL;
     }

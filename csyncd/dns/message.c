@@ -387,6 +387,7 @@ uint32_t rr_soa_serial(const struct rr *soa)
 
 bool rr_to_record(const struct rr *rr, struct record *record)
 {
-    return rr->rclass == CLASS_IN &&
+    /* Our own marks must not come from a zone. */
+    return rr->rclass == CLASS_IN && rr->type < TYPE_REGISTRATION &&
            record_make(record, &rr->owner, rr->type, rr->ttl, rr->data, rr->size);
 }

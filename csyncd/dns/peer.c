@@ -34,6 +34,7 @@ struct peer *peer_get(struct pool *pool, const struct endpoint *endpoint)
     struct peer *peer = map_find(&pool->peers, &key, sizeof(key));
     if (peer != NULL && clock_steady_ms() > peer->habits_until) {
         peer->per_query = false;
+        peer->pause = 0;
         peer->connection_limit = pool->limits.connections_per_server;
     }
     if (peer != NULL) {
@@ -165,7 +166,8 @@ static enum binding bind_channel(struct peer *peer, struct channel *channel)
         /* Nothing overtakes the first in the queue, so the shared connections will drain. */
         return PEER_IS_FULL;
     }
-    return open_for(peer, channel);
+    return clock_steady_ms() < peer->closed_at + peer->pause ? PEER_IS_FULL
+                                                             : open_for(peer, channel);
 }
 
 /* Two exchanges can each hold the connection that the other's grandchild needs. */

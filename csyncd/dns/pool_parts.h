@@ -49,6 +49,8 @@ struct peer {
     const char *dead_cause;
     enum channel_status dead_status;
 
+    int64_t closed_at; /* when a connection that had answered last ended */
+    int64_t pause;     /* for which it may go on counting that connection */
     bool per_query;
     int64_t habits_until; /* of that and of a lowered connection_limit */
 };

@@ -16,6 +16,7 @@ void conclusion_draft(struct conclusion *conclusion, const struct subject *subje
     json_decref(conclusion->result);
     conclusion->result = result_new(&subject->child.name, &subject->parent->config->zone,
                                     subject_time(subject), verdict);
+    result_set_registrar(conclusion->result, subject->child.registrar);
     if (!change_is_empty(&conclusion->decision.change)) {
         result_set_change(conclusion->result, &conclusion->decision.change);
     }
@@ -69,8 +70,13 @@ static bool is_unsettled(const struct db_child *child, bool has_csync)
 static bool is_news(enum outcome outcome, enum reason reason, const struct digest *change,
                     const struct db_child *now)
 {
-    if (outcome == OUTCOME_NONE) {
-        return now->outcome != OUTCOME_NO_CSYNC && now->reason != REASON_NO_DS;
+    bool is_idle = now->outcome == OUTCOME_NO_CSYNC || now->reason == REASON_NO_DS ||
+                   now->reason == REASON_NOT_ENROLLED;
+    /* Switching opt-in on or off would otherwise write an entry for each of them. */
+    bool was_idle = outcome == OUTCOME_NONE || reason == REASON_NOT_ENROLLED ||
+                    (outcome == OUTCOME_NO_CSYNC && now->reason == REASON_NOT_ENROLLED);
+    if (was_idle) {
+        return !is_idle;
     }
     return now->outcome == OUTCOME_APPLIED || now->outcome != outcome || now->reason != reason ||
            !digest_equal(&now->change, change);

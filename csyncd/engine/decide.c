@@ -61,15 +61,16 @@ static void load_history(const struct subject *subject, const struct fetch *fetc
     }
 }
 
-/* Adds what the inventories or the resolver have said of these hosts. True if that was anything. */
+/* Adds the zones of those hosts that the resolver has been asked about, or without `traced` of all:
+ * from the inventories where they have them. True if that was any. */
 static bool load_neighbours(const struct subject *subject, const struct names *hosts,
                             const struct neighbours *traced, struct facts *facts)
 {
     size_t had = facts->neighbours.count;
     FOR_EACH (host, hosts) {
-        const struct neighbour *found = neighbours_find(traced, host);
-        if (!name_is_within(host, &subject->child.name) && !neighbours_load(subject, host, facts) &&
-            found != NULL) {
+        const struct neighbour *found = traced != NULL ? neighbours_find(traced, host) : NULL;
+        if (!name_is_within(host, &subject->child.name) && (traced == NULL || found != NULL) &&
+            !neighbours_load(subject, host, facts) && found != NULL) {
             neighbours_add(&facts->neighbours, host, &found->zone, &found->servers)->has_glue =
                 found->has_glue;
         }
@@ -86,7 +87,7 @@ static void decide(const struct subject *subject, struct facts *facts,
         names_add(&hosts, &trial->server);
     }
     neighbours_free(&facts->neighbours);
-    load_neighbours(subject, &hosts, traced, facts);
+    load_neighbours(subject, &hosts, NULL, facts); /* their trials have looked them up */
     names_free(&hosts);
     policy_decide(facts, decision);
     while (load_neighbours(subject, &decision->untraced, traced, facts)) {
@@ -228,7 +229,7 @@ enum poll_event decide_child(const struct subject *subject, struct facts *facts,
     }
     save_history(subject, fetch, facts, decision);
     update_pending(subject, conclusion, facts->now);
-    if (!goes_ahead) {
+    if (!goes_ahead || facts->settings.observe) {
         return conclude(subject, conclusion, NULL);
     }
     if (subject->dry_run) {

@@ -46,11 +46,15 @@ static bool find_parents(struct engine *engine, enum db_access access)
     bool found = true;
     db_begin(db, access);
     FOR_EACH (parent, &engine->parents) {
+        bool has_file = parent->config->registrations_file != NULL;
         if (access == DB_WRITE) {
             db_parent_register(db, &parent->config->zone, &parent->state);
-        } else {
-            found &= db_parent_find(db, &parent->config->zone, &parent->state);
         }
+        found &= db_parent_find(db, &parent->config->zone, &parent->state);
+        if (access == DB_WRITE && has_file) {
+            db_parent_add_registrations(db, parent->state.id);
+        }
+        found &= db_parent_registrations(db, parent->state.id, &parent->registrations) || !has_file;
     }
     return db_commit(db) && found;
 }
@@ -66,8 +70,8 @@ static bool start_parts(struct engine *engine, const struct config *config, stru
     for (size_t i = 0; started && i < config->parents.count; i++) {
         struct parent *parent = &engine->parents.items[engine->parents.count++];
         parent->config = &config->parents.items[i];
-        parent->inventory =
-            inventory_open(store, config, parent->config, &parent->state, mode, error);
+        parent->inventory = inventory_open(store, config, parent->config, &parent->state,
+                                           &parent->registrations, mode, error);
         parent->writer =
             writer_open(store, parent->config, &engine->tools.stats->backend_duration, error);
         started = parent->inventory != NULL && parent->writer != NULL;
@@ -180,6 +184,11 @@ static bool store_upkeep(struct db *db, void *context)
     }
     db_requests_expire(db, now);
     db_children_limit_wait(db, now, config->scan.interval);
+    FOR_EACH (parent, &engine->parents) {
+        if (!parent->config->policy.observe && !engine->options.dry_run) {
+            db_children_recall_observed(db, parent->state.id, engine->schedule.boundary - 1);
+        }
+    }
     engine->next_upkeep = clock_steady_ms() + UPKEEP_EVERY_MS;
     if (config->audit_keep > 0 && !engine->options.dry_run &&
         audit_prune(db, (now - config->audit_keep) / MS_PER_SECOND, INT64_MAX, "audit.keep") ==
@@ -300,7 +309,7 @@ static int take_turn(struct engine *engine, int64_t now)
         inventory_tick(parent->inventory, now);
         struct inventory_status status = inventory_status(parent->inventory);
         known &= status.tried || (parent->state.generation != 0 && parent->state.reconciled);
-        engine->failed |= status.failed;
+        engine->failed |= status.failed || status.registrations_failed;
     }
     engine->knows_children = known;
     store_end_reading(store);

@@ -1,5 +1,7 @@
 #include "csyncd/engine/journal.h"
 
+#include <string.h>
+
 #include "csyncd/parent/common/compare.h"
 #include "csyncd/util/clock.h"
 #include "db/history.h"
@@ -23,6 +25,18 @@ void conflicts_add(struct conflicts *conflicts, const struct change *change)
 
 bool journal_is_open_to(const struct subject *subject, struct verdict *verdict)
 {
+    const struct parent_config *config = subject->parent->config;
+    if (config->registrations_file != NULL &&
+        strcmp(subject->parent->registrations.origin, REGISTRATIONS_READ) != 0) {
+        return verdict_advise(
+            verdict, REASON_PARENT_REFUSED, "the registry has to mend that file",
+            "Nothing is sent to the parent before its registrations file has been read");
+    }
+    if (config->policy.observe && subject->revert != 0) {
+        return verdict_advise(verdict, REASON_PARENT_REFUSED,
+                              "the registry has to set mode = \"apply\" first",
+                              "Nothing is sent to a parent that csyncd only observes");
+    }
     struct db_parent parent;
     db_parent_by_id(subject->store->db, subject->parent->state.id, &parent);
     return (parent.halted[0] == '\0' && !subject->parent->halting) ||
@@ -114,10 +128,11 @@ enum poll_event journal_take_up(const struct subject *subject, const struct db_j
     if (!decode(entry, conclusion)) {
         call->status = PARENT_REFUSED;
         error_set(&call->error, "the journal entry of an earlier change is damaged");
-    } else if (subject->dry_run) {
+    } else if (subject->dry_run || subject->parent->config->policy.observe) {
         call->status = PARENT_PENDING;
-        error_set(&call->error,
-                  "an earlier change is on its way, and a dry run does not follow it");
+        error_set(
+            &call->error,
+            "an earlier change is on its way, and neither a dry run nor observing follows it");
     }
     return call->status == PARENT_UNTOUCHED ? POLL_JOURNALLED : POLL_FAILED;
 }

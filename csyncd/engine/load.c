@@ -34,7 +34,10 @@ enum poll_event load_delegation(const struct subject *subject, struct lag *lag, 
                                  &facts->delegation)) {
         return POLL_GONE;
     }
-    facts->delegation.locked |= subject->settings.locked;
+    facts->delegation.locked |=
+        subject->settings.locked || subject->child.enrolment == ENROLMENT_OFF;
+    facts->delegation.awaits_enrolment =
+        facts->settings.opt_in && subject->child.enrolment != ENROLMENT_ON;
     struct verdict verdict;
     if (subject->revert == 0 && !policy_admits(&facts->delegation, &verdict)) {
         return POLL_SKIPS;

@@ -28,6 +28,16 @@ static bool has_live_glue(const struct name *zone, const struct records *records
     return false;
 }
 
+static bool is_silent(const struct name *server, const struct silences *silences)
+{
+    FOR_EACH (silence, silences) {
+        if (name_equal(&silence->server, server)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* `earlier` is the state that csyncd has turned, or is turning, into this one. */
 static void add_state(struct neighbours *neighbours, const struct name *host,
                       const struct name *zone, const struct records *earlier,
@@ -35,6 +45,7 @@ static void add_state(struct neighbours *neighbours, const struct name *host,
 {
     struct record naming = record_of_ns(zone, host, 0);
     struct names servers = records_hosts(records);
+    LIST_KEEP(&servers, server, !is_silent(server, silences));
     struct neighbour *neighbour = neighbours_add(neighbours, host, zone, &servers);
     neighbour->has_glue = has_live_glue(zone, records, silences);
     neighbour->glue_removed = records_contain(earlier, &naming) && has_address(earlier, host) &&
@@ -88,7 +99,8 @@ bool neighbours_load(const struct subject *subject, const struct name *host, str
 {
     struct db *db = subject->store->db;
     const struct db_parent *innermost = parent_above(subject->parents, host, MAX_NAME_SIZE);
-    for (const struct db_parent *parent = innermost; parent != NULL;
+    bool is_own = false;
+    for (const struct db_parent *parent = innermost; parent != NULL && !is_own;
          parent = parent_above(subject->parents, host, name_labels(&parent->zone))) {
         struct name zone;
         struct records own = {0};
@@ -98,17 +110,14 @@ bool neighbours_load(const struct subject *subject, const struct name *host, str
             return true;
         }
         db_inventory_addresses(db, parent, host, &own);
-        bool is_own = own.count > 0;
+        is_own = own.count > 0;
         records_free(&own);
-        if (is_own) {
-            /* This is no glue but the parent's own data, whatever the resolver has cached. */
-            LIST_KEEP(&facts->unresolved, name, !name_equal(name, host));
-            break;
-        }
     }
+    /* Then it is no glue but the parent's own data, whatever the resolver has cached. */
+    LIST_KEEP(&facts->unresolved, name, !is_own || !name_equal(name, host));
     if (innermost != NULL) {
         neighbours_add(&facts->neighbours, host, &innermost->zone, &(struct names){0})->has_glue =
-            true;
+            is_own;
     }
     return innermost != NULL;
 }

@@ -297,6 +297,7 @@ static void call_backend(struct poll *poll, enum call_kind kind)
                                        &poll->lag.records,
                                        change,
                                        poll->journal.key,
+                                       poll->subject.child.registrar,
                                        poll->urgent,
                                        on_called,
                                        clear_to_send,
@@ -340,7 +341,8 @@ static enum poll_event enter(struct poll *poll)
         break;
     case STATE_TRACING:
         trace_hosts(poll->tools->network->resolver, &poll->conclusion.decision.untraced,
-                    &poll->traced, poll->urgent, poll->subject.store->mailbox, on_fetched, poll);
+                    &poll->traced, &poll->facts.unresolved, poll->urgent,
+                    poll->subject.store->mailbox, on_fetched, poll);
         break;
     case STATE_PROBING:
         call_backend(poll, CALL_PROBE);
@@ -378,7 +380,7 @@ static enum poll_event store_step(struct poll *poll)
         return decide_child(subject, &poll->facts, &poll->fetch, &poll->traced, poll->probed,
                             conclusion, &poll->journal);
     case STATE_REVERTING:
-        return revert_entry(subject, &poll->facts.delegation, conclusion, &poll->journal);
+        return revert_entry(subject, &poll->facts, conclusion, &poll->journal);
     case STATE_SETTLING:
         return settle_call(subject, conclusion, &poll->journal, &poll->call, &poll->conflicts);
     case STATE_FAILING:

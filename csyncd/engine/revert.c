@@ -1,8 +1,10 @@
 #include "csyncd/engine/revert.h"
 
 #include "csyncd/audit/log.h"
+#include "csyncd/engine/neighbours.h"
 #include "db/inventory.h"
 #include "db/tokens.h"
+#include "policy/decide.h"
 
 static bool read_applied(const struct subject *subject, struct change *applied)
 {
@@ -33,10 +35,25 @@ static bool has_same_holder(const struct subject *subject, const struct delegati
                         "former holder's, or lack the present keys");
 }
 
-enum poll_event revert_entry(const struct subject *subject, struct delegation *delegation,
+/* A revert must work while the resolver does not, so only the inventories can stand in its way. */
+static void decide(const struct subject *subject, struct facts *facts, struct decision *decision)
+{
+    neighbours_free(&facts->neighbours);
+    do {
+        FOR_EACH (host, &decision->untraced) {
+            if (!neighbours_load(subject, host, facts)) {
+                neighbours_add(&facts->neighbours, host, host, &(struct names){0})->has_glue = true;
+            }
+        }
+        policy_decide_revert(facts, decision);
+    } while (decision->untraced.count > 0);
+}
+
+enum poll_event revert_entry(const struct subject *subject, struct facts *facts,
                              struct conclusion *conclusion, struct db_journal *entry)
 {
     struct decision *decision = &conclusion->decision;
+    struct delegation *delegation = &facts->delegation;
     struct change applied = {0};
     conclusion_free(conclusion);
     if (!read_applied(subject, &applied)) {
@@ -47,7 +64,7 @@ enum poll_event revert_entry(const struct subject *subject, struct delegation *d
         journal_is_open_to(subject, &decision->verdict)) {
         db_inventory_find_shared_hosts(subject->store->db, &subject->parent->state, delegation);
         decision->change = delegation_undo(delegation, &applied);
-        verdict_set(&decision->verdict, OUTCOME_WOULD_APPLY);
+        decide(subject, facts, decision);
     }
     change_free(&applied);
     conclusion_draft(conclusion, subject, &decision->verdict);

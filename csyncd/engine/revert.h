@@ -4,5 +4,5 @@
 
 #include "csyncd/engine/journal.h"
 
-enum poll_event revert_entry(const struct subject *subject, struct delegation *delegation,
+enum poll_event revert_entry(const struct subject *subject, struct facts *facts,
                              struct conclusion *conclusion, struct db_journal *entry);

@@ -12,6 +12,7 @@
 struct parent {
     const struct parent_config *config;
     struct db_parent state;
+    struct db_parent registrations;
     struct inventory *inventory;
     struct writer *writer;
     bool halting; /* it has lost DS records, which is yet to be stored */

@@ -107,7 +107,7 @@ static void run_call(void *context)
     if (start < writer->down_until) {
         call->error = writer->down_error;
     } else if (is_cleared(writer, call)) {
-        writer->backend->registrar = "";
+        writer->backend->registrar = call->registrar;
         call->status = make_call(writer->backend, call);
         call->shown = writer->backend->shown;
         writer->backend->shown = (struct records){0};

@@ -21,6 +21,7 @@ struct backend_call {
     struct records *records;
     const struct change *change;
     const char *key;
+    const char *registrar;
     bool urgent;
     task *done;
     /* Runs in a transaction right before a write, and sets `cleared` if it is still to be sent. */

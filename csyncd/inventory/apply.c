@@ -1,6 +1,7 @@
 #include "csyncd/inventory/apply.h"
 
 #include "csyncd/inventory/edits.h"
+#include "csyncd/inventory/registrations.h"
 #include "db/children.h"
 #include "db/difference.h"
 #include "db/inventory.h"
@@ -65,7 +66,8 @@ static void take_steps(const struct application *application, const struct buffe
 static int64_t count_children(const struct application *application, const struct name *top,
                               bool reconcile)
 {
-    struct inventory_walk walk = {.top = *top, .others = application->others};
+    struct inventory_walk walk = {
+        .top = *top, .others = application->others, .on_added = registrations_follow};
     while (!walk.done && !db_failed(application->db)) {
         if (reconcile) {
             db_inventory_reconcile(application->db, application->parent, &walk, CHILDREN_PER_WALK,
@@ -107,11 +109,34 @@ static int64_t apply_to_child(const struct application *application, const struc
         if (admission(&before) != admission(&after)) {
             db_child_wake(db, child, application->now);
         }
-        edits_notice_in_source(db, child, &before.records, &after.records, application->now);
+        if (!before.is_cut_short && !after.is_cut_short) {
+            edits_notice_in_source(db, child, &before.records, &after.records, application->now);
+        }
+    }
+    if (stays && application->recurs) {
+        registrations_follow(db, application->parent->id, child, application->now);
     }
     delegation_free(&before);
     delegation_free(&after);
     return stays ? 0 : count_children(application, child, true) - 1;
+}
+
+static int64_t apply_to_registration(const struct application *application,
+                                     const struct name *domain, const struct buffer *difference,
+                                     struct places *rest)
+{
+    int64_t gained = 0;
+    for (; rest->count > 0; rest->items++, rest->count--) {
+        struct step step = step_at(difference, rest->items[0]);
+        if (!name_equal(&step.record.owner, domain)) {
+            break;
+        }
+        (step.add ? db_inventory_add : db_inventory_remove)(application->db, application->parent,
+                                                            &step.record);
+        gained += step.add ? 1 : -1;
+    }
+    registrations_follow(application->db, -application->parent->id, domain, application->now);
+    return gained;
 }
 
 /* The first of the steps, and those that belong with it, leave `rest`. */
@@ -120,6 +145,9 @@ static int64_t apply_next(const struct application *application, const struct bu
 {
     struct step first = step_at(difference, rest->items[0]);
     const struct record *record = &first.record;
+    if (db_parent_is_registrations(application->parent)) {
+        return apply_to_registration(application, &record->owner, difference, rest);
+    }
     struct name top;
     bool in_child =
         db_inventory_child_of(application->db, application->parent, &record->owner, &top);

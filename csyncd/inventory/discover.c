@@ -133,8 +133,8 @@ static bool ask_for_referral(struct discovery *discovery, const struct address *
 
     struct error unused;
     struct message message = {0};
-    int fd =
-        tcp_connect(&(struct endpoint){*server, (uint16_t)scan->port}, NULL, deadline, &unused);
+    int fd = tcp_connect(&(struct endpoint){*server, (uint16_t)scan->port}, &scan->sources, NULL,
+                         deadline, &unused);
     bool referred = fd >= 0 && tcp_send(fd, wire, sizeof(length) + size, NULL, deadline, &unused) &&
                     tcp_receive(fd, length, sizeof(length), NULL, deadline, &unused) &&
                     tcp_receive(fd, wire, read_u16(length), NULL, deadline, &unused) &&

@@ -4,6 +4,7 @@
 
 #include "csyncd/inventory/refresh.h"
 #include "csyncd/parent/open.h"
+#include "csyncd/parent/registrations/file.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/runner.h"
 
@@ -21,9 +22,12 @@ struct inventory {
     enum inventory_mode mode;
     struct runner reader;
     struct refresher refresher; /* the reader's, while it is refreshing */
+    struct refresher
+        registrations; /* likewise; it goes first, so that a new child comes with its own */
     bool refreshing;
     enum refresh_end last_end;
     struct error last_error; /* empty after a success */
+    struct error last_registrations_error;
     int64_t retry;
     int64_t started;
     int64_t next_refresh;
@@ -32,13 +36,16 @@ struct inventory {
 
 struct inventory *inventory_open(struct store *store, const struct config *all,
                                  const struct parent_config *config, struct db_parent *state,
-                                 enum inventory_mode mode, struct error *error)
+                                 struct db_parent *registrations, enum inventory_mode mode,
+                                 struct error *error)
 {
     struct inventory *inventory = mem_alloc(sizeof(*inventory));
     inventory->mode = mode;
     inventory->last_end = mode == INVENTORY_STORED ? REFRESH_SUCCEEDED : REFRESH_NOT_TRIED;
     inventory->refresher =
         (struct refresher){store, all, config, source_open(config, &store->stop), .live = state};
+    inventory->registrations = (struct refresher){
+        store, all, config, registrations_open(config, &store->stop), .live = registrations};
     if (!runner_start(&inventory->reader, RUNNER_BLOCKING, "csyncd-source", error)) {
         inventory_close(inventory);
         return NULL;
@@ -51,6 +58,7 @@ void inventory_close(struct inventory *inventory)
     if (inventory != NULL) {
         runner_free(&inventory->reader);
         inventory->refresher.source->close(inventory->refresher.source);
+        inventory->registrations.source->close(inventory->registrations.source);
         free(inventory->refresher.nested.items);
         free(inventory->waiters.items);
         free(inventory);
@@ -64,6 +72,7 @@ struct inventory_status inventory_status(const struct inventory *inventory)
         .tried = end != REFRESH_NOT_TRIED,
         .refreshing = inventory->refreshing,
         .failed = end == REFRESH_BROKE || end == REFRESH_UNACCEPTED,
+        .registrations_failed = inventory->last_registrations_error.text[0] != '\0',
         /* The daemon goes on with the last inventory, as each write is conditional on it. */
         .usable = inventory->refresher.live->generation != 0 &&
                   (end != REFRESH_BROKE || inventory->mode == INVENTORY_PERIODIC),
@@ -90,18 +99,16 @@ static void release_waiters(struct inventory *inventory, int64_t now)
     free(waiters.items);
 }
 
-static void log_end(struct inventory *inventory)
+static void log_end(const struct refresher *refresher, struct error *last_error, const char *what)
 {
-    const struct refresher *refresher = &inventory->refresher;
     const struct name *zone = &refresher->config->zone;
     struct error error = refresher->end != REFRESH_SUCCEEDED ? refresher->error : (struct error){0};
-    if (cancel_raised(&refresher->store->stop) ||
-        strcmp(error.text, inventory->last_error.text) == 0) {
+    if (cancel_raised(&refresher->store->stop) || strcmp(error.text, last_error->text) == 0) {
         return;
     }
-    inventory->last_error = error;
+    *last_error = error;
     if (refresher->end == REFRESH_SUCCEEDED) {
-        log_notice("parent %s can be read again", NAME_TEXT(zone));
+        log_notice("%s %s can be read again", what, NAME_TEXT(zone));
     } else {
         log_event(refresher->end == REFRESH_BROKE ? LEVEL_ERROR : LEVEL_WARNING, "parent %s: %s",
                   NAME_TEXT(zone), error.text);
@@ -120,32 +127,43 @@ static void on_refreshed(void *context)
     inventory->refreshing = false;
     inventory->last_end = inventory->refresher.end;
     inventory->next_refresh = clock_steady_ms() + wait;
-    log_end(inventory);
+    log_end(&inventory->refresher, &inventory->last_error, "parent");
+    log_end(&inventory->registrations, &inventory->last_registrations_error,
+            "the registrations file of");
     release_waiters(inventory, clock_steady_ms());
 }
 
 static void run_refresh(void *context)
 {
     struct inventory *inventory = context;
+    struct refresher *registrations = &inventory->registrations;
+    registrations->end = REFRESH_SUCCEEDED;
+    if (registrations->config->registrations_file != NULL ||
+        strcmp(registrations->state.origin, REGISTRATIONS_READ) == 0) {
+        refresh_run(registrations);
+    }
     refresh_run(&inventory->refresher);
     mailbox_post(inventory->refresher.store->mailbox, true, on_refreshed, inventory);
 }
 
+/* `csyncd accept` has the source read again at once. */
+static bool was_accepted(const struct refresher *refresher)
+{
+    struct db_parent *state = refresher->live;
+    struct db_parent stored;
+    bool accepted = state->held != NOT_HELD &&
+                    db_parent_by_id(store_read(refresher->store), state->id, &stored) &&
+                    stored.accepted != state->accepted;
+    state->accepted = accepted ? stored.accepted : state->accepted;
+    return accepted;
+}
+
 static bool is_due(const struct inventory *inventory, int64_t now)
 {
-    struct store *store = inventory->refresher.store;
-    struct db_parent *state = inventory->refresher.live;
-    if (inventory->last_end == REFRESH_NOT_TRIED || inventory->waiters.count > 0) {
-        return true;
-    }
-    /* `csyncd accept` has the source read again at once. */
-    struct db_parent stored;
-    if (state->held != NOT_HELD && db_parent_by_id(store_read(store), state->id, &stored) &&
-        stored.accepted != state->accepted) {
-        state->accepted = stored.accepted;
-        now = inventory->next_refresh;
-    }
-    return inventory->mode == INVENTORY_PERIODIC && now >= inventory->next_refresh;
+    return inventory->last_end == REFRESH_NOT_TRIED || inventory->waiters.count > 0 ||
+           (inventory->mode == INVENTORY_PERIODIC &&
+            (now >= inventory->next_refresh || was_accepted(&inventory->refresher) ||
+             was_accepted(&inventory->registrations)));
 }
 
 void inventory_tick(struct inventory *inventory, int64_t now)
@@ -162,8 +180,10 @@ void inventory_tick(struct inventory *inventory, int64_t now)
     inventory->refreshing = true;
     inventory->started = now;
     refresher->state = *refresher->live;
+    inventory->registrations.state = *inventory->registrations.live;
     refresher->whole =
         inventory->last_end == REFRESH_NOT_TRIED && inventory->mode == INVENTORY_ONCE_WHOLE;
+    inventory->registrations.whole = refresher->whole;
     refresher->thorough = false;
     FOR_EACH (waiter, &inventory->waiters) {
         refresher->thorough |= waiter->conflicts > 1;

@@ -15,10 +15,12 @@ enum inventory_mode {
     INVENTORY_PERIODIC,
 };
 
-/* `state` is the parent's row, which the inventory keeps in step. NULL on failure. */
+/* `state` and `registrations` are the parent's rows, which the inventory keeps in step. NULL on
+ * failure. */
 struct inventory *inventory_open(struct store *store, const struct config *all,
                                  const struct parent_config *config, struct db_parent *state,
-                                 enum inventory_mode mode, struct error *error);
+                                 struct db_parent *registrations, enum inventory_mode mode,
+                                 struct error *error);
 void inventory_close(struct inventory *inventory);
 
 /* Starts a refresh if one is due. */
@@ -32,6 +34,7 @@ struct inventory_status {
     bool tried;
     bool refreshing;
     bool failed; /* the last refresh did */
+    bool registrations_failed;
     bool usable; /* its children can be polled */
     bool quick;  /* a refresh costs little if nothing has changed */
     int64_t records_read;

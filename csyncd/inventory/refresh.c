@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "csyncd/inventory/apply.h"
+#include "csyncd/inventory/registrations.h"
 #include "csyncd/inventory/sieve.h"
 #include "csyncd/util/clock.h"
 #include "db/difference.h"
@@ -49,8 +50,13 @@ struct loading {
     struct db_parent saved;
 };
 
-static struct digest_text origin_of(const struct parent_config *config)
+static struct digest_text origin_of(const struct refresher *refresher)
 {
+    const struct parent_config *config = refresher->config;
+    if (db_parent_is_registrations(&refresher->state)) {
+        return config->registrations_file != NULL ? (struct digest_text){REGISTRATIONS_READ}
+                                                  : (struct digest_text){"none"};
+    }
     struct buffer text = {0};
     buffer_printf(&text, "%s %s %s", source_kind_name(config->source),
                   config->zone_file != NULL ? config->zone_file : "",
@@ -177,9 +183,17 @@ static bool on_remove(struct source_sink *sink, const struct record *record)
     return take_record((struct loading *)sink, false, record);
 }
 
+static void on_next_version(struct source_sink *sink)
+{
+    buffer_add_u8(&((struct loading *)sink)->packed, NEXT_VERSION);
+}
+
 static bool is_mass_loss(const struct loading *loading, int64_t before, int64_t after)
 {
-    int64_t lost = before - after;
+    const struct refresher *refresher = loading->refresher;
+    bool is_given_up = db_parent_is_registrations(&refresher->state) &&
+                       refresher->config->registrations_file == NULL;
+    int64_t lost = is_given_up ? 0 : before - after;
     return (lost > ALWAYS_TOLERATED_LOSS || (after == 0 && lost > 1)) &&
            lost * 100 > before * loading->refresher->config->max_shrink;
 }
@@ -205,8 +219,7 @@ static bool store_version(struct db *db, void *context)
     parent->refreshed_at = clock_wall_ms();
     parent->loaded_at = loading->whole ? parent->refreshed_at : parent->loaded_at;
     snprintf(parent->version, sizeof(parent->version), "%s", loading->version);
-    snprintf(parent->origin, sizeof(parent->origin), "%s",
-             origin_of(loading->refresher->config).text);
+    snprintf(parent->origin, sizeof(parent->origin), "%s", origin_of(loading->refresher).text);
     db_parent_save(db, parent);
     return true;
 }
@@ -287,6 +300,10 @@ static bool store_reconcile(struct db *db, void *context)
 {
     struct loading *loading = context;
     struct db_parents others = nested_parents(db, loading->refresher, true);
+    const struct parent_config *config = loading->refresher->config;
+    bool has_registrations =
+        config->registrations_file != NULL || config->source == SOURCE_REST || others.count > 0;
+    loading->walk.on_added = has_registrations ? registrations_follow : NULL;
     loading->walk.others = &others;
     db_inventory_reconcile(db, &loading->saved, &loading->walk, CHILDREN_PER_STEP,
                            store_now(loading->refresher->store));
@@ -338,12 +355,18 @@ static bool finish_whole(struct loading *loading)
     if (!store(loading, store_batch)) {
         return false;
     }
-    if (loading->saved.generation == 0) {
+    if (loading->saved.generation == 0 && !db_parent_is_registrations(&loading->saved)) {
         return walk(loading, zone, store_count) && store(loading, store_first_generation) &&
                walk(loading, zone, store_reconcile);
     }
-    return compare(loading, generation, store_loss_check) &&
-           (loading->held != NOT_HELD || compare(loading, generation, store_merge));
+    if (!compare(loading, generation, store_loss_check)) {
+        return false;
+    }
+    if (loading->comparison.repeated.size != 0) {
+        return error_at(loading->error, loading->refresher->config->registrations_file, 0,
+                        "%s is in two rows that differ", NAME_TEXT(&loading->comparison.repeated));
+    }
+    return loading->held != NOT_HELD || compare(loading, generation, store_merge);
 }
 
 /* Which of two nested parents a name belongs to depends on the configuration, which may be new. */
@@ -365,7 +388,7 @@ static bool needs_whole(const struct refresher *refresher)
     const struct db_parent *state = &refresher->state;
     int64_t age = clock_wall_ms() - state->loaded_at;
     return refresher->whole || state->generation == 0 || age > WHOLE_EVERY_MS ||
-           strcmp(state->origin, origin_of(refresher->config).text) != 0 ||
+           strcmp(state->origin, origin_of(refresher).text) != 0 ||
            (refresher->thorough &&
             (state->children < SMALL_PARENT || age > THOROUGH_WHOLE_EVERY_MS));
 }
@@ -414,13 +437,14 @@ void refresh_prepare(struct refresher *refresher)
 void refresh_run(struct refresher *refresher)
 {
     const struct db_parent *state = &refresher->state;
-    struct loading loading = {.sink = {on_begin, on_add, on_remove},
+    struct loading loading = {.sink = {on_begin, on_add, on_remove, on_next_version},
                               .refresher = refresher,
                               .error = &refresher->error,
                               .target = *state,
                               /* Reading a file twice costs less than storing all of it. */
-                              .sifting = refresher->config->source == SOURCE_FILE &&
-                                         state->generation != 0,
+                              .sifting = (refresher->config->source == SOURCE_FILE ||
+                                          db_parent_is_registrations(state)) &&
+                                         state->children > 0,
                               .held = NOT_HELD};
     if (refresher->thorough) {
         cancel_wait(&refresher->store->stop, -1, 0, clock_steady_ms() + THOROUGH_PAUSE_MS);
@@ -428,11 +452,14 @@ void refresh_run(struct refresher *refresher)
     bool done = reconcile_at_start(&loading) && read_source(&loading, needs_whole(refresher));
     refresher->end = done ? REFRESH_SUCCEEDED : REFRESH_BROKE;
     if (done && loading.held != NOT_HELD) {
+        bool of_file = db_parent_is_registrations(state);
         refresher->end = REFRESH_UNACCEPTED;
         error_set(&refresher->error,
-                  "the source has %" PRId64 " delegations where it had %" PRId64 ", so it is not "
-                  "used and the old inventory stays; if that is right, run `csyncd accept %s`",
-                  loading.held, loading.had, NAME_TEXT(&state->zone));
+                  "%s has %" PRId64 " %s where it had %" PRId64
+                  ", so it is not used and the old %s; if that is right, run `csyncd accept %s`",
+                  of_file ? refresher->config->registrations_file : "the source", loading.held,
+                  of_file ? "rows" : "delegations", loading.had,
+                  of_file ? "rows stay" : "inventory stays", NAME_TEXT(&state->zone));
     }
     /* The refresh's own error is the one to tell, and the next refresh takes the rest up again. */
     loading.error = &(struct error){0};

@@ -61,7 +61,7 @@ static bool read_whole(struct source *source, struct sampler *sampler,
                        struct error *error)
 {
     char version[MAX_SOURCE_VERSION] = "";
-    sampler->sink = (struct source_sink){forget_records, take, take};
+    sampler->sink = (struct source_sink){forget_records, take, take, NULL};
     return source->refresh(source, version, &sampler->sink, error) != REFRESH_FAILED;
 }
 

@@ -37,6 +37,11 @@ json_t *result_new(const struct name *child, const struct name *parent, int64_t 
     return result;
 }
 
+void result_set_registrar(json_t *result, const char *registrar)
+{
+    set(result, "registrar", json_printable(registrar[0] != '\0' ? registrar : NULL));
+}
+
 void result_set_change(json_t *result, const struct change *change)
 {
     struct records added = change_added(change);
@@ -162,7 +167,8 @@ static struct verdict usual_verdict(enum outcome outcome, enum reason reason)
 
 static bool is_in_row(const char *key, const json_t *value, const struct verdict *usual)
 {
-    static const char *const COLUMNS[] = {"child", "parent", "time", "outcome", "reason"};
+    static const char *const COLUMNS[] = {"child",   "parent", "time",
+                                          "outcome", "reason", "registrar"};
     for (size_t i = 0; i < COUNT_OF(COLUMNS); i++) {
         if (strcmp(key, COLUMNS[i]) == 0) {
             return true;
@@ -196,6 +202,7 @@ json_t *result_load(struct db *db, const struct db_child *child)
     db_parent_by_id(db, child->parent, &parent);
     struct verdict usual = usual_verdict(child->outcome, child->reason);
     json_t *result = result_new(&child->name, &parent.zone, child->polled_at, &usual);
+    result_set_registrar(result, child->registrar);
     char *report = db_child_report(db, &child->name);
     json_object_update_new(result, json_decode(report));
     free(report);

@@ -12,6 +12,9 @@ json_t *result_new(const struct name *child, const struct name *parent, int64_t 
 
 void result_set_verdict(json_t *result, int64_t time, const struct verdict *verdict);
 
+/* Null if it is empty. */
+void result_set_registrar(json_t *result, const char *registrar);
+
 /* Sets "add", "remove", "before" and "after". */
 void result_set_change(json_t *result, const struct change *change);
 

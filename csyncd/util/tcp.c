@@ -31,13 +31,32 @@ static bool establish(int fd, const struct endpoint *endpoint, const struct canc
     return fault == 0 || error_set(error, "%s", strerror(fault));
 }
 
-int tcp_connect(const struct endpoint *endpoint, const struct cancel *cancel, int64_t deadline,
-                struct error *error)
+bool tcp_bind_source(int fd, int family, const struct endpoints *sources)
+{
+    FOR_EACH (source, sources) {
+        struct sockaddr_storage address;
+        socklen_t size = endpoint_to_socket(source, &address);
+        if (address.ss_family == family) {
+            /* Otherwise all connections would share one range of ports. */
+            setsockopt(fd, IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT, &(int){1}, sizeof(int));
+            return bind(fd, (struct sockaddr *)&address, size) == 0;
+        }
+    }
+    return true;
+}
+
+int tcp_connect(const struct endpoint *endpoint, const struct endpoints *sources,
+                const struct cancel *cancel, int64_t deadline, struct error *error)
 {
     int family = endpoint->address.size == IPV4_SIZE ? AF_INET : AF_INET6;
     int fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd < 0) {
         error_set(error, "cannot open a socket: %s", strerror(errno));
+        return -1;
+    }
+    if (!tcp_bind_source(fd, family, sources)) {
+        error_set(error, "cannot use the source-address: %s", strerror(errno));
+        close(fd);
         return -1;
     }
     if (!establish(fd, endpoint, cancel, deadline, error)) {

@@ -3,15 +3,18 @@
 #include <curl/curl.h>
 #include <pthread.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "csyncd/util/clock.h"
 #include "csyncd/util/endpoint.h"
+#include "csyncd/util/tcp.h"
 
 #define CANCEL_CHECK_MS 50
 #define MAX_RETRY_AFTER_SECONDS SECONDS_PER_HOUR
 
 struct web_client {
     const struct tls_config *tls;
+    const struct endpoints *sources; /* or NULL */
     const struct cancel *cancel;
     CURLM *connections;
 };
@@ -75,12 +78,13 @@ bool web_url_check(const char *url, struct error *error)
     return inspect_url(url, &loopback, error);
 }
 
-struct web_client *web_client_open(const struct tls_config *tls, const struct cancel *cancel)
+struct web_client *web_client_open(const struct tls_config *tls, const struct endpoints *sources,
+                                   const struct cancel *cancel)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, start_curl);
     struct web_client *client = mem_alloc(sizeof(*client));
-    *client = (struct web_client){tls, cancel, mem_checked(curl_multi_init())};
+    *client = (struct web_client){tls, sources, cancel, mem_checked(curl_multi_init())};
     return client;
 }
 
@@ -138,6 +142,25 @@ static struct curl_slist *list_headers(const struct web_request *request)
         }
     }
     return list;
+}
+
+static curl_socket_t open_socket(void *sources, curlsocktype purpose, struct curl_sockaddr *address)
+{
+    (void)purpose;
+    int fd = socket(address->family, address->socktype | SOCK_CLOEXEC, address->protocol);
+    if (fd >= 0 && !tcp_bind_source(fd, address->family, sources)) {
+        close(fd);
+        return CURL_SOCKET_BAD;
+    }
+    return fd;
+}
+
+static void set_sources(CURL *curl, const struct endpoints *sources)
+{
+    if (sources != NULL && sources->count > 0) {
+        curl_easy_setopt(curl, CURLOPT_OPENSOCKETFUNCTION, open_socket);
+        curl_easy_setopt(curl, CURLOPT_OPENSOCKETDATA, sources);
+    }
 }
 
 static void set_tls(CURL *curl, const struct tls_config *tls)
@@ -235,6 +258,7 @@ bool web_client_send(struct web_client *client, const struct web_request *reques
     CURL *curl = mem_checked(curl_easy_init());
     set_transfer(curl, &transfer);
     set_tls(curl, client->tls);
+    set_sources(curl, client->sources);
     curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers);
     if (loopback) {
         /* A proxy from the environment would carry the credentials off the host. */

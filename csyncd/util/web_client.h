@@ -5,6 +5,7 @@
 #pragma once
 
 #include "csyncd/util/cancel.h"
+#include "csyncd/util/endpoint.h"
 #include "csyncd/util/error.h"
 #include "csyncd/util/tls_config.h"
 #include "policy/base/buffer.h"
@@ -38,7 +39,8 @@ struct web_reply {
 bool web_url_check(const char *url, struct error *error);
 
 /* Contacts nothing and cannot fail. Both arguments must outlive the client. */
-struct web_client *web_client_open(const struct tls_config *tls, const struct cancel *cancel);
+struct web_client *web_client_open(const struct tls_config *tls, const struct endpoints *sources,
+                                   const struct cancel *cancel);
 void web_client_close(struct web_client *client);
 
 /* True if a whole reply came, whatever its status. */

@@ -2,20 +2,15 @@
  * of a result, and names the registry where the fault may be the registry's. */
 #pragma once
 
-#define ADVICE_UNSIGNED                                                                            \
-    "have this server serve the signed zone, or stop answering for it if it is a former server"
-#define ADVICE_DROPPED                                                                             \
-    "the request drops this server, so have it stop answering for the zone, or ask the registrar " \
-    "to remove it"
+#define ADVICE_UNSIGNED "have this server serve the signed zone"
 #define ADVICE_NO_ANCHOR                                                                           \
     "publish and sign with a key that the DS set names, or have the registrar replace the DS set"
 #define ADVICE_UNUSABLE_DS                                                                         \
     "have the registrar publish a DS record with a supported algorithm and digest"
-#define ADVICE_EXPIRED                                                                             \
-    "have the zone signed again, and see that this server gets the new signatures"
+#define ADVICE_EXPIRED "re-sign the zone, and see that this server gets the new signatures"
 #define ADVICE_EARLY                                                                               \
     "check the signer's clock, and if that is right, have the registry check its own"
-#define ADVICE_MISMATCH "have the server give the records as they were signed, or sign them again"
+#define ADVICE_MISMATCH "have the server give the records as they were signed, or re-sign the zone"
 #define ADVICE_ALGORITHM "sign with a supported algorithm, such as 13"
 #define ADVICE_KEY_SIZE "roll over to an RSA key of 2048 to 4096 bits, or to algorithm 13"
 #define ADVICE_DENIAL                                                                              \

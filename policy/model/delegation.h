@@ -13,6 +13,8 @@ struct delegation {
     struct names shared_hosts;
     struct names aliases; /* in-domain names at which the parent has a CNAME record */
     bool locked;
+    bool is_cut_short;                /* it has too many records to be read */
+    bool awaits_enrolment;            /* the parent polls only children that have opted in */
     char damage[MAX_RECORD_DATA + 1]; /* why the source could not give it whole; else empty */
 };
 

@@ -123,8 +123,15 @@ void edits_hear(struct edits *edits, const struct delegation *delegation,
                 const struct observations *answers)
 {
     struct edits now = {0};
+    /* Absence renews a request only when all servers prove it. */
+    bool is_published = false;
     FOR_EACH (answer, answers) {
-        if (edits->last > 0 && shows_request(answer)) {
+        is_published |= shows_request(answer) && answer->has_csync;
+    }
+    FOR_EACH (answer, answers) {
+        const struct heard *was = find_heard(edits, &answer->server, &answer->address);
+        bool withdraws_alone = is_published && !answer->has_csync && was != NULL && was->has_csync;
+        if (edits->last > 0 && shows_request(answer) && !withdraws_alone) {
             struct heard is = hear(edits, delegation, answer);
             *LIST_ADD(&now.heard) = is;
         }

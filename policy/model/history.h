@@ -24,6 +24,7 @@ struct consent {
     struct digest change;
     bool approved;
     int64_t time;
+    bool by_operator;
     struct records ds; /* of an approval: the DS set of its time */
 };
 

@@ -48,7 +48,7 @@ bool record_make(struct record *record, const struct name *owner, uint16_t type,
         return name_from_wire(&record->target, data, size) && record->target.size == size;
     }
     if (!(type == TYPE_A && size == IPV4_SIZE) && !(type == TYPE_AAAA && size == IPV6_SIZE) &&
-        !(type == TYPE_DAMAGE && size > 0 && size <= MAX_RECORD_DATA) &&
+        !(type >= TYPE_REGISTRATION && size > 0 && size <= MAX_RECORD_DATA) &&
         !(type == TYPE_DS && size > DS_HEADER_SIZE && size <= MAX_RECORD_DATA)) {
         return false;
     }

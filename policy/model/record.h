@@ -30,11 +30,14 @@ enum {
     /* Likewise reserved: marks a name whose records the source could not read whole. Its data is
      * the cause, as printable text. */
     TYPE_DAMAGE = 65535,
+    /* Of private use, and taken from no zone: see registration.h. */
+    TYPE_REGISTRATION = 65534,
 };
 
 #define MAX_RECORD_DATA MAX_NAME_SIZE
 
-/* NS, DS, A or AAAA; in an inventory also CNAME, DNAME, a registry lock or damage. */
+/* NS, DS, A or AAAA; in an inventory also CNAME, DNAME, a registry lock, a registration or damage.
+ */
 struct record {
     struct name owner;
     uint16_t type;

@@ -7,9 +7,18 @@
 /* The most name servers that max-ns can allow. */
 #define MAX_NS 32
 
+/* Which changes wait for whose approval. */
+enum approval {
+    APPROVAL_BY_FLAG,
+    APPROVAL_ALWAYS,      /* whatever the immediate flag */
+    APPROVAL_BY_OPERATOR, /* likewise, and nobody else can give it */
+};
+
 /* Durations are in milliseconds. */
 struct policy_settings {
-    bool always_approve; /* every change needs approval, whatever its immediate flag */
+    bool observe; /* nothing is written */
+    bool opt_in;
+    enum approval approval;
     bool allow_private_addresses;
     bool allow_sha1;
     bool ipv4;

@@ -92,7 +92,7 @@ bool verdict_stop(struct verdict *verdict, enum reason reason, const char *forma
 bool verdict_advise(struct verdict *verdict, enum reason reason, const char *advice,
                     const char *format, ...)
 {
-    char cause[MAX_DETAIL - 256]; /* leaves room for the advice */
+    char cause[MAX_DETAIL - MAX_ADVICE - 4];
     FORMAT_INTO(cause, format);
     verdict->outcome = reason_outcome(reason);
     verdict->reason = reason;

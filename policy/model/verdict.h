@@ -8,7 +8,9 @@
 /* X(identifier, name, what it means) */
 #define OUTCOMES(X)                                                                                \
     X(APPLIED, "applied", "The parent now has the records that the child asked for.")              \
-    X(WOULD_APPLY, "would-apply", "The change passed every check; a dry run does not apply it.")   \
+    X(WOULD_APPLY, "would-apply",                                                                  \
+      "The change passed every check; a dry run, or a parent that only observes, does not apply "  \
+      "it.")                                                                                       \
     X(IN_SYNC, "in-sync", "The parent already has the records that the child asks for.")           \
     X(NO_CSYNC, "no-csync", "The child publishes no CSYNC record, so it asks for no change.")      \
     X(PENDING, "pending", "The change waits for a person's approval.")                             \
@@ -22,6 +24,9 @@
     X(NO_DS, SKIPPED, "no-ds", 0, "The parent has no DS record for the child",                     \
       "sign the zone and have its DS record published")                                            \
     X(LOCKED, SKIPPED, "locked", 15, "The delegation is locked", "ask the registry to unlock it")  \
+    X(NOT_ENROLLED, SKIPPED, "not-enrolled", 18,                                                   \
+      "The parent polls only domains that have opted in",                                          \
+      "ask the registrar or the registry to enrol it")                                             \
     X(PARENT_DATA, SKIPPED, "parent-data", 0, "The parent's own records for the child are faulty", \
       "ask the registry to correct them")                                                          \
     X(BOGUS, REFUSED, "bogus", 6, "An answer failed DNSSEC validation",                            \
@@ -97,6 +102,7 @@ enum reason {
 };
 
 #define MAX_DETAIL 1024
+#define MAX_ADVICE 252
 
 /* Zeroed, it says that nothing stands in the way so far. */
 struct verdict {

@@ -78,7 +78,7 @@ static bool check_record(struct source_sink *sink, const struct record *record)
 
 struct source_sink *fuzz_sink(void)
 {
-    static struct source_sink sink = {begin, check_record, check_record};
+    static struct source_sink sink = {begin, check_record, check_record, NULL};
     return &sink;
 }
 

@@ -13,7 +13,7 @@ def declared_settings():
                 for table, rows in tables}
     sections["epp"] = sections.pop("epp_account")  # A heading goes by its first word.
     general = sections["General"] = sections.pop("top_level")
-    for section in "log", "audit":
+    for section in "log", "audit", "registry":
         general |= {f"{section} {{ {name} }}": preset
                     for name, preset in sections.pop(section).items()}
     return sections

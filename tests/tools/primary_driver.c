@@ -56,7 +56,7 @@ static json_t *refresh(struct source *source, const json_t *request, struct erro
 {
     static const char *const NAMES[] = {"failed", "unchanged", "done"};
     struct collector collector = {
-        .sink = {on_begin, on_add, on_remove},
+        .sink = {on_begin, on_add, .remove = on_remove},
         .calls = json_is_true(json_object_get(request, "count_only")) ? NULL : json_array(),
         .limit = json_integer_value(json_object_get(request, "refuse_call")),
     };

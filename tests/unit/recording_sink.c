@@ -28,5 +28,5 @@ static bool note_remove(struct source_sink *sink, const struct record *record)
 
 struct recording_sink recording_sink_make(void)
 {
-    return (struct recording_sink){.sink = {note_begin, note_add, note_remove}};
+    return (struct recording_sink){.sink = {note_begin, note_add, .remove = note_remove}};
 }

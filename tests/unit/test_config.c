@@ -84,8 +84,8 @@ static void untidy_text_means_the_same(void **state)
     assert_string_equal(NAME_TEXT(&parent->zone), "xn--tpiline-5wa.example.");
     assert_int_equal(parent->primaries.count, 2);
     assert_string_equal(ENDPOINT_TEXT(&parent->primaries.items[1]), "[::1]:54");
-    assert_true(parent->policy.always_approve && !parent->policy.ipv6);
-    assert_false(parent[1].policy.always_approve);
+    assert_true(parent->policy.approval && !parent->policy.ipv6);
+    assert_false(parent[1].policy.approval);
 
     struct name child;
     assert_true(name_parse(&child, "a.xn--tpiline-5wa.example"));

@@ -70,7 +70,7 @@ static void causes_come_before_symptoms(void **state)
     EXPECT_GO();
     facts.history.changes_last_hour = 1000;
     EXPECT_STOP(CHANGE_LIMIT);
-    facts.settings.always_approve = true;
+    facts.settings.approval = APPROVAL_ALWAYS;
     EXPECT_STOP(APPROVAL_REQUIRED);
     facts.trials.items[0].fault = REASON_BOGUS;
     EXPECT_STOP(WOULD_BREAK);
@@ -155,11 +155,11 @@ static void a_silent_server_is_left_out_when_its_grace_is_over(void **state)
 static void an_approval_is_for_one_change_and_expires(void **state)
 {
     (void)state;
-    facts.settings.always_approve = true;
+    facts.settings.approval = APPROVAL_ALWAYS;
     EXPECT_STOP(APPROVAL_REQUIRED);
     struct consent *consent = LIST_ADD(&facts.history.consents);
-    *consent =
-        (struct consent){change_digest(&decision.change), true, facts.now, made_up_records(A_DS)};
+    *consent = (struct consent){change_digest(&decision.change), true, facts.now, false,
+                                made_up_records(A_DS)};
     facts.now += facts.settings.approval_lifetime - 1;
     EXPECT_GO();
     facts.delegation.records.items[0].ttl++;

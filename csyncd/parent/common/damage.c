@@ -92,11 +92,19 @@ static void warn(const struct name *zone, const struct findings *found)
     }
 }
 
+static void on_next_version(struct source_sink *sink)
+{
+    struct source_sink *onward = ((struct tap *)sink)->onward;
+    if (onward->next_version != NULL) {
+        onward->next_version(onward);
+    }
+}
+
 static enum refresh refresh(struct source *source, char version[MAX_SOURCE_VERSION],
                             struct source_sink *sink, struct error *error)
 {
     struct watcher *watcher = (struct watcher *)source;
-    struct tap tap = {{on_begin, on_add, on_remove}, .onward = sink};
+    struct tap tap = {{on_begin, on_add, on_remove, on_next_version}, .onward = sink};
     enum refresh end = watcher->watched->refresh(watcher->watched, version, &tap.sink, error);
     if (end == REFRESH_DONE && (tap.found.count != watcher->told.count ||
                                 !records_equal(&tap.found.first, &watcher->told.first))) {

@@ -7,14 +7,17 @@
 
 #define MAX_SOURCE_VERSION 128
 
-/* Takes what a source reads: the NS, DS, A, AAAA, CNAME, DNAME, registry-lock and damage records at
- * or below the parent's apex, in any order, duplicates allowed. Nothing counts until the refresh
- * has succeeded. When a function returns false, the source gives up without setting an error. */
+/* Takes what a source reads: the NS, DS, A, AAAA, CNAME, DNAME, registry-lock, registration and
+ * damage records at or below the parent's apex, in any order, duplicates allowed. Nothing counts
+ * until the refresh has succeeded. When a function returns false, the source gives up without
+ * setting an error. */
 struct source_sink {
     /* Comes first, and again to start afresh. Unless `whole`, differences follow, in order. */
     bool (*begin)(struct source_sink *sink, bool whole);
     bool (*add)(struct source_sink *sink, const struct record *record);
     bool (*remove)(struct source_sink *sink, const struct record *record);
+    /* Optional. The differences so far make up one version of the source, and more follow. */
+    void (*next_version)(struct source_sink *sink);
 };
 
 enum refresh {

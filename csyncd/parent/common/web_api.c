@@ -21,7 +21,7 @@ void web_api_open(struct web_api *api, const struct parent_config *parent,
                   const struct cancel *cancel)
 {
     *api = (struct web_api){
-        .client = web_client_open(&parent->tls, cancel),
+        .client = web_client_open(&parent->tls, &parent->sources, cancel),
         .config = config,
         .cancel = cancel,
         .timeout = parent->timeout,

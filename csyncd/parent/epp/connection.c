@@ -80,8 +80,8 @@ static bool connect_any(struct epp_connection *connection, const struct parent_c
     for (size_t i = 0; connection->fd < 0 && i < addresses.count; i++) {
         int64_t now = clock_steady_ms();
         connection->fd = tcp_connect(
-            &(struct endpoint){addresses.items[i], parent->epp_port}, connection->cancel,
-            now + (deadline - now) / (int64_t)(addresses.count - i), error);
+            &(struct endpoint){addresses.items[i], parent->epp_port}, &parent->sources,
+            connection->cancel, now + (deadline - now) / (int64_t)(addresses.count - i), error);
     }
     addresses_free(&addresses);
     return connection->fd >= 0;

@@ -58,8 +58,8 @@ static bool connect_if_needed(struct primary *primary, struct error *error)
         primary->fd >= 0 && now - primary->last_heard < MAX_IDLE_MS && tcp_is_quiet(primary->fd);
     if (!primary->reused) {
         primary_disconnect(primary);
-        primary->fd =
-            tcp_connect(primary->server, primary->cancel, now + primary->parent->timeout, error);
+        primary->fd = tcp_connect(primary->server, &primary->parent->sources, primary->cancel,
+                                  now + primary->parent->timeout, error);
     }
     return primary->fd >= 0 || error_set(error, "unreachable: %s", error->text);
 }

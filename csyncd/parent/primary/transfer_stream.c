@@ -58,6 +58,9 @@ static enum transfer_state take_soa(struct transfer_stream *stream, uint32_t ser
         if (serial != stream->reached) {
             return broken(error, "the differences do not follow on from each other");
         }
+        if (serial != stream->serial && stream->sink->next_version != NULL) {
+            stream->sink->next_version(stream->sink);
+        }
         return serial == stream->serial ? TRANSFER_COMPLETE : TRANSFER_REMOVING;
     default:
         return serial == stream->serial

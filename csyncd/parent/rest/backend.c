@@ -75,7 +75,7 @@ static enum parent_status check_writable(const struct change *change,
                                          const struct rest_delegation *present, const char *etag,
                                          struct error *error)
 {
-    if (present->locked) {
+    if (present->locked || present->registration.enrolment == ENROLMENT_OFF) {
         error_set(error, "the registry has locked the delegation");
         return PARENT_LOCKED;
     }

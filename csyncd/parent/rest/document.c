@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "csyncd/parent/common/damage.h"
+#include "csyncd/parent/common/registration_text.h"
 
 #define DEFAULT_TTL 86400
 #define MAX_DELEGATION_RECORDS 4096
@@ -118,6 +119,31 @@ static bool parse_name(struct rest_delegation *delegation, const json_t *json, s
            error_set(error, "the registry sent a delegation without a valid \"name\"");
 }
 
+static bool parse_registration(struct registration *registration, const json_t *json,
+                               struct error *error)
+{
+    static const char *const MEMBERS[] = {"registrar", "csync", "registration"};
+    const char *texts[COUNT_OF(MEMBERS)];
+    for (size_t i = 0; i < COUNT_OF(MEMBERS); i++) {
+        const json_t *value = json_object_get(json, MEMBERS[i]);
+        texts[i] = i == 1 && json_is_boolean(value) ? json_is_true(value) ? "on" : "off"
+                                                    : json_string_value(value);
+        if (texts[i] == NULL && value != NULL && !json_is_null(value)) {
+            return error_set(error, "\"%s\" is not a string", MEMBERS[i]);
+        }
+    }
+    return registration_parse(registration, texts[0], texts[1], texts[2], error);
+}
+
+static bool emit_registration(const struct rest_delegation *delegation, struct source_sink *sink)
+{
+    const struct registration *registration = &delegation->registration;
+    struct record record = registration_to_record(&delegation->name, registration);
+    return (registration->enrolment == ENROLMENT_DEFAULT && registration->registrar[0] == '\0' &&
+            registration->id[0] == '\0') ||
+           sink->add(sink, &record);
+}
+
 /* The NS set is read even after a bad TTL, since it tells that the child exists. */
 static bool parse_members(struct rest_delegation *delegation, const json_t *json,
                           struct error *error)
@@ -128,7 +154,8 @@ static bool parse_members(struct rest_delegation *delegation, const json_t *json
            parse_set(delegation, json, "ds", ttl, error) &&
            parse_glue(delegation, json_object_get(json, "glue"), ttl, error) &&
            parse_flag(&delegation->locked, json, "locked", error) &&
-           parse_flag(&delegation->pending, json, "pending", error);
+           parse_flag(&delegation->pending, json, "pending", error) &&
+           parse_registration(&delegation->registration, json, error);
 }
 
 static bool invalid(const struct rest_delegation *delegation, struct error *error)
@@ -194,8 +221,9 @@ static bool emit_delegation(struct rest_delegation *delegation, const json_t *js
     struct error fault;
     if (parse_members(delegation, json, &fault) && check_digests(&delegation->records, &fault)) {
         struct record lock = {.owner = *name, .type = TYPE_REGISTRY_LOCK};
-        return sink == NULL || (emit_records(&delegation->records, sink) &&
-                                (!delegation->locked || sink->add(sink, &lock)));
+        return sink == NULL ||
+               (emit_records(&delegation->records, sink) && emit_registration(delegation, sink) &&
+                (!delegation->locked || sink->add(sink, &lock)));
     }
     if (damage_spreads(zone, name, TYPE_NS)) {
         *error = fault;

@@ -5,6 +5,7 @@
 
 #include "csyncd/parent/common/source.h"
 #include "policy/model/change.h"
+#include "policy/model/registration.h"
 
 #define MAX_REST_CURSOR 1024
 
@@ -13,6 +14,7 @@ struct rest_delegation {
     struct records records; /* NS, DS and glue; the caller frees them, also after a failure */
     bool locked;
     bool pending;
+    struct registration registration;
 };
 
 /* It borrows from the document. */

@@ -1,17 +1,11 @@
 #include "csyncd/parent/zonefile/file.h"
 
-#include <errno.h>
 #include <string.h>
-#include <sys/stat.h>
 
+#include "csyncd/parent/common/stamp.h"
 #include "csyncd/parent/zonefile/reader.h"
-#include "csyncd/util/clock.h"
-#include "policy/base/digest.h"
 
 #define MAX_ZONE_FILES 100000
-/* How coarse a file's times can be, with and without fractions of a second. */
-#define FINE_TICK_MS 20
-#define COARSE_TICK_MS 2000
 
 struct watched {
     char *path;
@@ -26,51 +20,18 @@ struct file_source {
     LIST_OF(struct watched) files; /* those of the last reading; at first, the main one */
 };
 
-static struct digest stamp_of(const struct stat *status)
-{
-    const int64_t facts[] = {
-        (int64_t)status->st_dev, (int64_t)status->st_ino, status->st_size,
-        status->st_mtim.tv_sec,  status->st_mtim.tv_nsec, status->st_ctim.tv_sec,
-        status->st_ctim.tv_nsec,
-    };
-    return digest_of(facts, sizeof(facts));
-}
-
-static struct digest stamp_now(const char *path)
-{
-    struct stat status;
-    return stat(path, &status) == 0 ? stamp_of(&status) : (struct digest){0};
-}
-
-/* A second write within one tick of the file's clock would leave the stamp as it is. So reading
- * starts after that tick, and any write that it misses gives a new stamp. */
-static void wait_out_tick(const struct stat *status, const struct cancel *cancel)
-{
-    int64_t tick = status->st_ctim.tv_nsec != 0 ? FINE_TICK_MS : COARSE_TICK_MS;
-    int64_t age = clock_wall_ms() - status->st_ctim.tv_sec * MS_PER_SECOND -
-                  status->st_ctim.tv_nsec / 1000000;
-    if (age < tick) {
-        cancel_wait(cancel, -1, 0, clock_steady_ms() + tick - (age > 0 ? age : 0));
-    }
-}
-
 static bool open_watched(struct file_source *self, const char *path, struct textfile *file,
                          struct error *error)
 {
-    struct stat status;
     if (self->files.count == MAX_ZONE_FILES) {
         return error_set(error, "the zone has more than %d files", MAX_ZONE_FILES);
     }
-    if (stat(path, &status) != 0) {
-        return error_at(error, path, 0, "cannot be read: %s", strerror(errno));
+    struct digest stamp;
+    if (!stamp_open(file, path, &stamp, self->cancel, error)) {
+        return false;
     }
-    if (!S_ISREG(status.st_mode)) {
-        return error_at(error, path, 0, "is %s",
-                        S_ISDIR(status.st_mode) ? "a directory" : "not a regular file");
-    }
-    *LIST_ADD(&self->files) = (struct watched){mem_string(path), stamp_of(&status)};
-    wait_out_tick(&status, self->cancel);
-    return textfile_open(file, path, error);
+    *LIST_ADD(&self->files) = (struct watched){mem_string(path), stamp};
+    return true;
 }
 
 /* A relative name starts from the main file's directory, as if BIND ran there. */

@@ -76,7 +76,7 @@ static void state_processing(json_t *topics, const struct config *config,
           "that is deferred or fails is repeated after %s, and then less often.",
           DURATION_WORDS(config->scan.interval), DURATION_WORDS(config->scan.retry));
     state(topics, "Immediate flag", "%s An approval is for one exact change, and lasts %s.",
-          policy->always_approve
+          policy->approval != APPROVAL_BY_FLAG
               ? "Not honoured: every change waits for approval."
               : "Honoured. With the flag set, a change is applied at once; without it, the change "
                 "waits for approval.",
@@ -129,7 +129,7 @@ json_t *statement_of(const struct config *config, const struct parent_config *pa
     json_t *statement = json_pack(
         "{so s[sss] sI ss sI sI so so so}", "parent", json_name(&parent->zone), "types", "NS", "A",
         "AAAA", "interval_seconds", (json_int_t)(config->scan.interval / MS_PER_SECOND), "approval",
-        parent->policy.always_approve ? "always" : "flag", "min_ns",
+        parent->policy.approval != APPROVAL_BY_FLAG ? "always" : "flag", "min_ns",
         (json_int_t)parent->policy.min_ns, "max_ns", (json_int_t)parent->policy.max_ns, "url",
         json_printable(url), "dsync", dsync, "statement", topics);
     free(url);

@@ -199,7 +199,7 @@ void form_use_link(struct request *request)
     }
     struct address source = request_source(request);
     char *actor = mem_format("link %" PRId64 " from %s", link.id, ADDRESS_TEXT(&source));
-    approval_decide(db, &pending, approve, actor);
+    approval_decide(db, &pending, approve, actor, false);
     free(actor);
 
     struct buffer *out = page_open(request, "Thank you", NULL);

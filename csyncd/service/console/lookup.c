@@ -3,12 +3,12 @@
 
 #include "csyncd/service/common/statement.h"
 #include "csyncd/service/common/suggest.h"
+#include "csyncd/service/console/explain.h"
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/parts.h"
 #include "csyncd/service/http/actions.h"
 #include "csyncd/util/clock.h"
-#include "db/inventory.h"
 
 #define POLL_WAIT_SECONDS 15
 
@@ -53,20 +53,6 @@ static void write_home(struct request *request, const struct name *suggested)
 void page_home(struct request *request)
 {
     write_home(request, NULL);
-}
-
-/* A quiet result holds no records, so the parent's come from the inventory. */
-static void add_parent_records(struct db *db, const struct db_child *child, json_t *result)
-{
-    struct db_parent parent;
-    struct delegation delegation;
-    if (json_object_get(result, "before") == NULL && db_parent_by_id(db, child->parent, &parent) &&
-        db_inventory_delegation(db, &parent, &child->name, &delegation)) {
-        struct records referral = delegation_referral(&child->name, &delegation.records);
-        json_object_set_new(result, "before", json_records(&referral, true));
-        records_free(&referral);
-        delegation_free(&delegation);
-    }
 }
 
 static void write_child_heading(struct request *request, const struct db_child *child,
@@ -122,7 +108,6 @@ void page_child(struct request *request)
         }
         return;
     }
-    add_parent_records(request_db(request), &child, result);
     struct buffer *out = page_open(request, NAME_TEXT(&name), "/");
     write_child_heading(request, &child, result);
     const char *poll = request_field(request, "poll");
@@ -132,9 +117,7 @@ void page_child(struct request *request)
                  ? "The poll has finished."
                  : "The poll is under way. Load this page again in a moment for its result.");
     }
-    part_verdict(out, result);
-    part_sides(out, result);
-    part_servers(out, result);
+    explain_result(request, &child, result);
     page_close(request);
     json_decref(result);
 }

@@ -305,7 +305,8 @@ json_t *action_decide(struct request *request, bool approve)
     json_t *decided = NULL;
     struct db_pending pending;
     if (find_open_pending(request, approve, &pending) && lock_pending(request, approve, &pending)) {
-        approval_decide(request_db(request), &pending, approve, TOKEN_TEXT(&request->token));
+        approval_decide(request_db(request), &pending, approve, TOKEN_TEXT(&request->token),
+                        request->token.role == ROLE_OPERATOR);
         decided = disclose(request, approval_describe(&pending));
     }
     db_pending_free(&pending);

@@ -104,7 +104,7 @@ struct webhooks *webhooks_open(const struct config *config, struct error *error)
     webhooks->db = db;
     FOR_EACH (webhook, &config->webhooks) {
         *LIST_ADD(&webhooks->receivers) = (struct receiver){
-            .config = webhook, .client = web_client_open(&webhook->tls, &webhooks->cancel)};
+            .config = webhook, .client = web_client_open(&webhook->tls, NULL, &webhooks->cancel)};
     }
     return webhooks;
 }

@@ -113,6 +113,7 @@ zone "{self.name}" {{
     type primary;
     file "{self.zone_file}";
     allow-transfer {{ key {self.key.name}; key registrar; }};
+    max-ixfr-ratio unlimited;  # else a zone this small is sent whole, unlike a registry's
     update-policy {{
         grant registrar zonesub ANY;
         {own_hosts}

@@ -104,7 +104,10 @@ class NameServer:
         self.process = None
 
     def ask(self, name, rtype):
-        return ask(self.endpoint, name, rtype)
+        try:
+            return ask(self.endpoint, name, rtype)
+        except (ConnectionResetError, EOFError):  # NSD's old process ends after a reload.
+            return ask(self.endpoint, name, rtype)
 
     def _answers(self):
         try:

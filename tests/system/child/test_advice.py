@@ -47,7 +47,7 @@ def signing(**changes):
 @batch.each({
     "unsigned": (unsigned_at_knot, "refused/bogus", "serve the signed zone"),
     "dropped": (dropped_server, "refused/bogus", "have it stop answering for the zone"),
-    "expired": (signing(valid=(-DAY, -HOUR)), "refused/bogus", "signed again"),
+    "expired": (signing(valid=(-DAY, -HOUR)), "refused/bogus", "new signatures"),
     "early": (signing(valid=(HOUR, DAY)), "refused/bogus", "signer's clock"),
     "other-keys": (signing(keys=Key.pair(13)), "refused/bogus", "registrar replace the DS"),
     "false-denial": (false_denial, "refused/bogus", "NSEC or NSEC3 proofs"),
@@ -57,7 +57,8 @@ def signing(**changes):
     "not-served": (lambda child: child.served.update({child.registry.knot: None}),
                    "deferred/unreachable", "have it serve the zone"),
     "no-address": (with_server("none.example.net."), "deferred/unreachable", "an address"),
-    "look-up": (with_server("ns.unknown.example.org."), "deferred/unreachable", "registry's resolver"),
+    "look-up": (with_server("ns.example.org."), "deferred/unreachable",
+                "registry's resolver"),
 })
 def test_advice_fits_the_cause(child, arrange, expected, words):
     child.zone.csync()

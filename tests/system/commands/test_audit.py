@@ -42,6 +42,7 @@ def history(module_lab):
     csyncd = registry.csyncd(scan={"unreachable_grace": "0s"})
     assert sorted(map(verdict, csyncd.scan().values())) == \
         ["applied"] * 3 + ["deferred/unreachable", "pending/approval-required"]
+    csyncd.scan(f"{ODD}.example")
     csyncd.run("approve", csyncd.json("pending")[0]["id"])
     csyncd.run("child", "lock", shop.name)
     assert verdict(csyncd.scan(club.name)[club.name]) == "applied"
@@ -199,7 +200,7 @@ def test_only_an_earlier_head_reveals_a_cleanly_cut_tail(history, copy):
 def test_pruning_keeps_the_rest_verifiable_and_cannot_be_faked(history, copy):
     earlier = head(copy)
     copy.run("reset", "shop.example", env=faked_clock("+10d"))
-    tomorrow = time.strftime("%Y-%m-%d", time.gmtime(time.time() + 2 * 86400))
+    tomorrow = time.strftime("%Y-%m-%d", time.gmtime(time.time() + 86400))
     assert copy.json("audit", "prune", "--before", tomorrow) == [{"pruned": history.last}]
     assert [entry["event"] for entry in copy.audit()] == ["reset", "prune"]
     assert copy.json("audit", "verify", "--head", earlier)[0]["entries"] == 2

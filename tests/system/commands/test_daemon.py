@@ -57,6 +57,13 @@ def add_unsigned(registry, count):
         registry.zone.add(f"plain{number}", "NS", "ns.elsewhere.")
 
 
+def add_idle(registry, count):
+    """Children that are scheduled, unlike unsigned ones, and that an opt-in parent never asks."""
+    add_unsigned(registry, count)
+    for number in range(count):
+        registry.zone.add(f"plain{number}", "DS", f"1 13 2 {64 * 'a'}")
+
+
 def sql(csyncd, statement):
     with sqlite3.connect(csyncd.database, timeout=60) as db:
         rows = db.execute(statement).fetchall()
@@ -96,11 +103,12 @@ def test_changes_and_new_delegations_arrive_without_a_trigger(lab):
 
 def test_the_first_sweep_is_at_once_and_the_schedule_is_even_and_survives_a_restart(lab):
     registry = Registry(lab)
-    add_unsigned(registry, 2400)
+    add_idle(registry, 2400)
     shop, proxy = behind_proxy(registry, "shop")
     registry.start()
-    csyncd = registry.csyncd(scan={"interval": "360d"})
-    csyncd.start()
+    csyncd = registry.csyncd(scan={"interval": "360d"}, policy={"opt_in": True})
+    (csyncd.folder / "enrolled").write_text(f"domain,csync\n{shop.name},on\n")
+    csyncd.configure_parent(registry.name, registrations_file="enrolled").start()
     wait_for(lambda: csyncd.json("status")[0]["parents"][0]["outcomes"]["skipped"] == 2400)
     await_verdict(csyncd, shop, "no-csync")
     csyncd.stop()
@@ -120,9 +128,9 @@ def test_the_first_sweep_is_at_once_and_the_schedule_is_even_and_survives_a_rest
 
 def test_polls_missed_while_down_are_caught_up_without_a_burst(lab):
     registry = Registry(lab)
-    add_unsigned(registry, 1000)
+    add_idle(registry, 1000)
     registry.start()
-    csyncd = registry.csyncd()
+    csyncd = registry.csyncd(policy={"opt_in": True})
     csyncd.scan()
     sql(csyncd, "UPDATE children SET next_poll = next_poll - 3 * 86400000")
     csyncd.start()

@@ -395,3 +395,10 @@ def test_the_daemon_goes_on_after_each_pending_host_update(registry, epp):
     csyncd.stop()
     assert epp.delegation(SHOP) == child.wanted()
     assert epp.steps().count(f"host:update {NS1}") == 2
+
+
+def test_checkconf_asks_the_registry(registry, epp):
+    epp.habits.hides_domains = True
+    hand_over(epp, "example.", "stranger")
+    done = epp.csyncd(registry).run("checkconf", "--connect", status=1)
+    assert "no usable EPP account" in done.stderr

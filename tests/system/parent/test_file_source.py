@@ -134,7 +134,7 @@ def test_bad_rows_leave_the_other_children_in_work(lab):
     assert cause in results[typo.name]["detail"] and cause in done.stderr
     assert done.stderr.count("junk") == 9 and "21 more" in done.stderr
     path.write_text(whole)
-    assert verdict(csyncd.scan(typo.name)[typo.name]) == "applied"
+    assert set(map(verdict, csyncd.scan(typo.name, flood.name).values())) == {"applied"}
 
 
 @pytest.mark.parametrize("signer, denial",

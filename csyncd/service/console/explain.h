@@ -1,0 +1,8 @@
+/* The part of a child's page that says what its last poll found, and why. */
+#pragma once
+
+#include "csyncd/service/http/request.h"
+#include "db/children.h"
+
+/* It may add to `result`. */
+void explain_result(struct request *request, const struct db_child *child, json_t *result);
