@@ -56,7 +56,7 @@ static void warn_without_route(const struct routing_table *table, bool any_will_
 bool reach_check(const struct scan_config *scan, struct error *error)
 {
     FOR_EACH (source, &scan->sources) {
-        int family = source->address.size == IPV4_SIZE ? AF_INET : AF_INET6;
+        int family = source->size == IPV4_SIZE ? AF_INET : AF_INET6;
         int fd = socket(family, SOCK_STREAM | SOCK_CLOEXEC, 0);
         int cause = fd >= 0 && tcp_bind_source(fd, family, &scan->sources) ? 0 : errno;
         if (fd >= 0) {
@@ -64,7 +64,7 @@ bool reach_check(const struct scan_config *scan, struct error *error)
         }
         if (cause != 0) {
             return error_set(error, "scan: cannot use the source-address %s: %s",
-                             ADDRESS_TEXT(&source->address), strerror(cause));
+                             ADDRESS_TEXT(source), strerror(cause));
         }
     }
     /* In a private network, children may be on this very host, whose IPv4 routes are not listed. */

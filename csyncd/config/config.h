@@ -67,7 +67,7 @@ struct parent_config {
     int64_t timeout;    /* for one message or request to the parent */
     int64_t max_shrink; /* the percentage of delegations that one refresh may lose */
     struct endpoints primaries;
-    struct endpoints sources; /* without ports, and at most one of each family */
+    struct addresses sources; /* at most one of each family */
     char *registrations_file;
     struct tsig_key *tsig_key;
     char *zone_file;
@@ -92,7 +92,7 @@ struct scan_config {
     int64_t threads;             /* 0: one for each available CPU */
     int64_t max_rate_per_server; /* 0 for no limit */
     int64_t max_connections_per_server;
-    struct endpoints sources;      /* as for a parent */
+    struct addresses sources;      /* as for a parent */
     int64_t max_memory_mb;         /* for the answers of all polls */
     int64_t max_in_flight;         /* children polled at once */
     struct policy_settings policy; /* this section's settings, with the policy defaults */

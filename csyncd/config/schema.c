@@ -59,19 +59,6 @@ static bool check_registry(const struct scope *scope, void *filled)
            scope_fail(scope, "contact", "contact: expected an e-mail address or an https URL");
 }
 
-static bool check_sources(const struct scope *scope, const struct endpoints *sources)
-{
-    FOR_EACH (source, sources) {
-        if (source->port != 0 || sources->count > 2 ||
-            (source > sources->items && source->address.size == sources->items->address.size)) {
-            return scope_fail(
-                scope, "source-address",
-                "source-address: expected at most one IPv4 and one IPv6 address, without ports");
-        }
-    }
-    return true;
-}
-
 static const struct setting RESOLVER[] = {
     {"forward", KIND_ENDPOINTS, IN(resolver_config, forward), .port = DNS_PORT},
     {"trust-anchor-file", KIND_FILE, IN(resolver_config, trust_anchor_file),
@@ -93,7 +80,7 @@ static const struct setting SCAN[] = {
      RANGE(1, 256)},
     {"max-in-flight", KIND_INTEGER, IN(scan_config, max_in_flight), "2048", RANGE(1, 1000000)},
     {"max-memory-mb", KIND_INTEGER, IN(scan_config, max_memory_mb), "256", RANGE(8, 1048576)},
-    {"source-address", KIND_ENDPOINTS, IN(scan_config, sources)},
+    {"source-address", KIND_SOURCES, IN(scan_config, sources)},
     {"unreachable-grace", KIND_DURATION, IN(scan_config, policy.unreachable_grace), "2d",
      RANGE(0, YEAR)},
     {"allow-private-addresses", KIND_BOOL, IN(scan_config, policy.allow_private_addresses),
@@ -107,9 +94,8 @@ static const struct setting SCAN[] = {
 static bool check_scan(const struct scope *scope, void *filled)
 {
     struct scan_config *scan = filled;
-    return check_sources(scope, &scan->sources) &&
-           (scan->policy.ipv4 || scan->policy.ipv6 ||
-            scope_fail(scope, "ipv6", "ipv4 and ipv6 cannot both be false"));
+    return scan->policy.ipv4 || scan->policy.ipv6 ||
+           scope_fail(scope, "ipv6", "ipv4 and ipv6 cannot both be false");
 }
 
 static const struct setting HTTP[] = {
@@ -235,7 +221,7 @@ static const struct setting PARENT[] = {
     {"tsig-key-file", KIND_TSIG_KEY, IN(parent_config, tsig_key)},
     {"zone-file", KIND_PATH, IN(parent_config, zone_file)},
     {"registrations-file", KIND_PATH, IN(parent_config, registrations_file)},
-    {"source-address", KIND_ENDPOINTS, IN(parent_config, sources)},
+    {"source-address", KIND_SOURCES, IN(parent_config, sources)},
     {"url", KIND_URL, IN(parent_config, api.url)},
     {"api-key-file", KIND_SECRET, IN(parent_config, api.key)},
     {"source-url", KIND_URL, IN(parent_config, source_api.url)},
@@ -370,7 +356,7 @@ static bool check_parent(const struct scope *scope, void *filled)
 {
     struct parent_config *parent = filled;
     if (!check_source(scope, parent) || !check_backend(scope, parent) ||
-        !check_sources(scope, &parent->sources) || !check_tls(scope, &parent->tls)) {
+        !check_tls(scope, &parent->tls)) {
         return false;
     }
     if (parent->epp_host != NULL && !split_epp_server(parent)) {

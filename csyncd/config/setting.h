@@ -20,6 +20,7 @@ enum setting_kind {
     KIND_NAME,      /* struct name; of size 0 if it is not set */
     KIND_NAMES,     /* struct names */
     KIND_ENDPOINTS, /* struct endpoints, with `port` as the default port */
+    KIND_SOURCES,   /* struct addresses: at most one of each family */
     KIND_PREFIXES,  /* struct prefixes */
     KIND_STRINGS,   /* struct strings, each one of `choices` if there are any */
     KIND_SECTION,   /* the struct that `section` describes */

@@ -14,7 +14,8 @@
 bool setting_is_list(const struct setting *setting)
 {
     return setting->kind == KIND_NAMES || setting->kind == KIND_ENDPOINTS ||
-           setting->kind == KIND_PREFIXES || setting->kind == KIND_STRINGS;
+           setting->kind == KIND_SOURCES || setting->kind == KIND_PREFIXES ||
+           setting->kind == KIND_STRINGS;
 }
 
 static bool parse_bool(bool *field, const char *text, struct error *error)
@@ -156,6 +157,21 @@ static bool add_endpoint(struct endpoints *list, const char *text, uint16_t port
     return true;
 }
 
+static bool add_source(struct addresses *list, const char *text, struct error *error)
+{
+    struct address address;
+    if (!address_parse(&address, text)) {
+        return error_set(error, "\"%s\" is not an address without a port", text);
+    }
+    FOR_EACH (other, list) {
+        if (other->size == address.size) {
+            return error_set(error, "there can be only one IPv4 and one IPv6 address");
+        }
+    }
+    *LIST_ADD(list) = address;
+    return true;
+}
+
 static bool add_prefix(struct prefixes *list, const char *text, struct error *error)
 {
     struct prefix *prefix = LIST_ADD(list);
@@ -213,6 +229,8 @@ bool value_parse(const struct setting *setting, const char *text, void *field,
         return empty || add_name(field, text, error);
     case KIND_ENDPOINTS:
         return empty || add_endpoint(field, text, setting->port, error);
+    case KIND_SOURCES:
+        return empty || add_source(field, text, error);
     case KIND_PREFIXES:
         return empty || add_prefix(field, text, error);
     case KIND_STRINGS:
@@ -240,6 +258,9 @@ void value_free(const struct setting *setting, void *field)
         break;
     case KIND_ENDPOINTS:
         free(((struct endpoints *)field)->items);
+        break;
+    case KIND_SOURCES:
+        addresses_free(field);
         break;
     case KIND_PREFIXES:
         free(((struct prefixes *)field)->items);

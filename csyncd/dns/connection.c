@@ -304,7 +304,7 @@ static bool has_route(const struct sockaddr_storage *address, socklen_t size)
     return routed;
 }
 
-static int start_connecting(const struct endpoint *endpoint, const struct endpoints *sources)
+static int start_connecting(const struct endpoint *endpoint, const struct addresses *sources)
 {
     struct sockaddr_storage address;
     socklen_t size = endpoint_to_socket(endpoint, &address);

@@ -19,7 +19,7 @@ struct pool_limits {
     int64_t rate;    /* queries a second to one address; 0 for no limit */
     int64_t connections_per_server;
     int64_t connections; /* in all */
-    const struct endpoints *sources;
+    const struct addresses *sources;
 };
 
 enum channel_mode {

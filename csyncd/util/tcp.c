@@ -31,11 +31,11 @@ static bool establish(int fd, const struct endpoint *endpoint, const struct canc
     return fault == 0 || error_set(error, "%s", strerror(fault));
 }
 
-bool tcp_bind_source(int fd, int family, const struct endpoints *sources)
+bool tcp_bind_source(int fd, int family, const struct addresses *sources)
 {
     FOR_EACH (source, sources) {
         struct sockaddr_storage address;
-        socklen_t size = endpoint_to_socket(source, &address);
+        socklen_t size = endpoint_to_socket(&(struct endpoint){*source, 0}, &address);
         if (address.ss_family == family) {
             /* Otherwise all connections would share one range of ports. */
             setsockopt(fd, IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT, &(int){1}, sizeof(int));
@@ -45,7 +45,7 @@ bool tcp_bind_source(int fd, int family, const struct endpoints *sources)
     return true;
 }
 
-int tcp_connect(const struct endpoint *endpoint, const struct endpoints *sources,
+int tcp_connect(const struct endpoint *endpoint, const struct addresses *sources,
                 const struct cancel *cancel, int64_t deadline, struct error *error)
 {
     int family = endpoint->address.size == IPV4_SIZE ? AF_INET : AF_INET6;

@@ -7,10 +7,10 @@
 #include "csyncd/util/error.h"
 
 /* Binds a new socket to the one of `sources` that has its family, if any does. False with errno. */
-bool tcp_bind_source(int fd, int family, const struct endpoints *sources);
+bool tcp_bind_source(int fd, int family, const struct addresses *sources);
 
 /* A connected non-blocking socket, which the caller closes, or -1. */
-int tcp_connect(const struct endpoint *endpoint, const struct endpoints *sources,
+int tcp_connect(const struct endpoint *endpoint, const struct addresses *sources,
                 const struct cancel *cancel, int64_t deadline, struct error *error);
 
 /* Waits for poll(2) `events`. */

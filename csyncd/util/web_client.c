@@ -14,7 +14,7 @@
 
 struct web_client {
     const struct tls_config *tls;
-    const struct endpoints *sources; /* or NULL */
+    const struct addresses *sources; /* or NULL */
     const struct cancel *cancel;
     CURLM *connections;
 };
@@ -78,7 +78,7 @@ bool web_url_check(const char *url, struct error *error)
     return inspect_url(url, &loopback, error);
 }
 
-struct web_client *web_client_open(const struct tls_config *tls, const struct endpoints *sources,
+struct web_client *web_client_open(const struct tls_config *tls, const struct addresses *sources,
                                    const struct cancel *cancel)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
@@ -155,7 +155,7 @@ static curl_socket_t open_socket(void *sources, curlsocktype purpose, struct cur
     return fd;
 }
 
-static void set_sources(CURL *curl, const struct endpoints *sources)
+static void set_sources(CURL *curl, const struct addresses *sources)
 {
     if (sources != NULL && sources->count > 0) {
         curl_easy_setopt(curl, CURLOPT_OPENSOCKETFUNCTION, open_socket);

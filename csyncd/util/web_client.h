@@ -39,7 +39,7 @@ struct web_reply {
 bool web_url_check(const char *url, struct error *error);
 
 /* Contacts nothing and cannot fail. Both arguments must outlive the client. */
-struct web_client *web_client_open(const struct tls_config *tls, const struct endpoints *sources,
+struct web_client *web_client_open(const struct tls_config *tls, const struct addresses *sources,
                                    const struct cancel *cancel);
 void web_client_close(struct web_client *client);
 

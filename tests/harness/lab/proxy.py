@@ -50,13 +50,14 @@ class Exchange:
 
     name, type, opcode  the question as text; for an UPDATE, the zone
     wire, query         the message as it came, and its parsed header and question
-    connection          the number of its connection, from 0
+    connection, source  the number of its connection, from 0, and the client's address
     changes             the size of an UPDATE's update section; 0 for prerequisites alone
     """
 
     def __init__(self, connection, wire):
         self._connection = connection
         self.connection = connection.number
+        self.source = connection.source
         self.wire = wire
         self.query = dns.message.from_wire(wire, question_only=True)
         self.name = str(self.query.question[0].name).lower()
@@ -123,10 +124,11 @@ class Exchange:
 
 
 class _Connection(threading.Thread):
-    def __init__(self, proxy, client, number):
+    def __init__(self, proxy, client, source, number):
         super().__init__(daemon=True)
         self.proxy = proxy
         self.client = client
+        self.source = source
         self.number = number
         self._upstreams = {}
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -234,7 +236,7 @@ class Proxy:
     def _accept(self):
         with contextlib.suppress(OSError):
             while True:
-                client, _ = self._listener.accept()
-                connection = _Connection(self, client, len(self.connections))
+                client, (source, *_) = self._listener.accept()
+                connection = _Connection(self, client, source, len(self.connections))
                 self.connections.append(connection)
                 connection.start()

@@ -96,14 +96,15 @@ def test_a_request_published_anew_after_its_absence_is_newer(child, edited):
 
 
 @batch.test
-def test_absence_at_one_server_renews_nothing(child):
+def test_absence_at_one_server_at_a_time_renews_nothing(child):
     child.request(3, 4)
     yield "applied"
     move_back(child)
     yield WAITS
-    child.variant(child.registry.knot).set("@", "CSYNC")
-    yield "deferred/inconsistent"
-    child.served.clear()
+    for server in child.registry.knot, child.registry.nsd:
+        child.variant(server).set("@", "CSYNC")
+        yield "deferred/inconsistent"
+        child.served.clear()
     yield WAITS
 
 

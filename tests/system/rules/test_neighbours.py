@@ -64,6 +64,30 @@ def test_a_loop_is_not_closed(lab, egg_is):
     assert verdict(csyncd.scan(hen.name)[hen.name]) == "applied"
 
 
+@pytest.mark.parametrize("other_host", ["ns.lapsed.example.", "none.big.test."])
+def test_a_host_that_does_not_exist_is_no_way_out_of_a_loop(lab, other_host):
+    registry = Registry(lab)
+    hen, egg, _ = (hosting(registry, name) for name in ("hen", "egg", "big.test."))
+    serve_from(egg, hen)
+    egg.delegation.add((egg.name, "NS", other_host))
+    serve_from(hen, egg, request=True)
+    assert verdict(registry.start().csyncd().scan(hen.name)[hen.name]) == BREAKS
+
+
+def test_a_revert_does_not_close_a_loop(lab):
+    registry = Registry(lab)
+    hen, egg = hosting(registry, "hen"), hosting(registry, "egg")
+    serve_from(egg, hen)
+    egg.request(3, 4)
+    serve_from(hen, egg, request=True)
+    csyncd = registry.start().csyncd()
+    for child in egg, hen:
+        assert verdict(csyncd.scan(child.name)[child.name]) == "applied"
+    result, = csyncd.json("revert", csyncd.audit(egg.name)[0]["id"], status=1)
+    assert verdict(result) == BREAKS
+    assert registry.primary.delegation(egg.name) == egg.wanted()
+
+
 def test_a_chain_that_ends_at_glue_is_followed_and_can_be_verified(lab):
     registry = Registry(lab)
     shop, reseller, hoster = (hosting(registry, name) for name in ("shop", "resell", "big.test."))
