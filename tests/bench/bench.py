@@ -6,7 +6,6 @@ import collections
 import hashlib
 import json
 import os
-import re
 import sqlite3
 import statistics
 import sys
@@ -17,71 +16,15 @@ import urllib.request
 from lab import Csyncd, Lab, built, run, verdict, wait_for
 
 import generate
+import routine
 from generate import MOVERS, PARENT, Registry, child_name, has_csync, mover_name, provider_of
-from world import (MEASURED_CORE, OTHER_CORE, PARENT_ADDRESS, BindParent, SignedParent, Timed,
-                   World, start_delay_proxy, start_unbound)
+from measuring import (LARGE, REPEATS, SMALL, expected, missed, report, signature_limit,
+                       timed_sweep, unbound_rate, verdicts)
+from signer import P256, TYPES
+from world import MEASURED_CORE, BindParent, SignedParent, Timed, World, start_delay_proxy
 
-SMALL, LARGE = 20_000, 200_000
-REPEATS = 3
 SILENT_PROVIDERS = (7, 23, 41)
 TRIGGERS = 120
-missed = []
-
-
-def report(measure, figure, target=None, met=True):
-    print(f"  {measure:<58} {figure:<28}"
-          + (f" {'met' if met else 'MISSED'}: {target}" if target else ""), flush=True)
-    missed.extend([] if met else [measure.strip()])
-
-
-def expected(index):
-    return "in-sync" if has_csync(index) else "no-csync"
-
-
-def verdicts(lines):
-    return {result["child"]: verdict(result) for result in map(json.loads, lines)}
-
-
-def timed_sweep(world, parent, children, threads=1):
-    """The median of some cold scans, each of which must give every child its right result."""
-    runs = []
-    for _ in range(REPEATS):
-        csyncd = world.csyncd(parent, threads=threads)
-        runs.append(Timed(world.lab, csyncd.command("scan", "--json"),
-                          MEASURED_CORE if threads == 1 else None))
-        with open(runs[-1].output) as lines:
-            assert verdicts(lines) == {child_name(i): expected(i) for i in range(children)}
-    return sorted(runs, key=lambda one: one.seconds)[REPEATS // 2]
-
-
-def signature_limit():
-    output = run("taskset", "-c", MEASURED_CORE, "openssl", "speed", "-seconds", 3, "ecdsap256")
-    return float(output.split()[-1]) / 2
-
-
-def unbound_rate(world, parent):
-    """A cold, validating Unbound on one core, as a resolver-based scanner would use it."""
-    unbound = start_unbound(world.lab, "127.2.0.4", f"""
-  trust-anchor-file: "{parent.anchor_file}"
-  trust-anchor-signaling: no
-  qname-minimisation: no
-  outgoing-range: 4096
-  num-queries-per-thread: 2048
-  msg-cache-size: 256m
-  rrset-cache-size: 512m
-  key-cache-size: 128m
-stub-zone:
-  name: {PARENT}
-  stub-addr: {PARENT_ADDRESS}
-{world.hosting_stub}""", MEASURED_CORE)
-    queries = world.lab.folder("dnsperf") / "queries"
-    queries.write_text("".join(f"{child_name(i)} TYPE62\n" for i in range(SMALL)))
-    output = run("taskset", "-c", OTHER_CORE, "dnsperf", "-s", "127.2.0.4", "-d", queries, "-n", 1,
-                 "-D", "-q", 100)
-    assert f"NOERROR {SMALL} (100.00%)" in output, output
-    assert " ad;" in run("dig", "@127.2.0.4", "+dnssec", child_name(1), "CSYNC")
-    unbound.stop()
-    return float(re.search(r"Queries per second: +([\d.]+)", output)[1])
 
 
 def healthy_children_seconds(world, parent):
@@ -92,24 +35,30 @@ def healthy_children_seconds(world, parent):
     whole = Timed(world.lab, ["stdbuf", "-oL", *command], MEASURED_CORE,
                   lambda *line: lines.append(line))
     proxy.stop()
-    assert verdicts(line for _, line in lines) == {
-        child_name(i): "deferred/unreachable" if provider_of(i) in SILENT_PROVIDERS else expected(i)
-        for i in range(SMALL)}
+    assert verdicts(line for _, line in lines) == expected(generate.plain(SMALL)) | {
+        child_name(i): "deferred/unreachable"
+        for i in range(SMALL) if provider_of(i) in SILENT_PROVIDERS}
     return max(seconds for seconds, line in lines if "unreachable" not in line), whole.seconds
 
 
+def cold_sweep(world, parent, children, threads=1):
+    return timed_sweep(lambda: world.csyncd(parent, threads=threads), children,
+                       MEASURED_CORE if threads == 1 else None)
+
+
 def sweep(world):
-    parent = SignedParent(world.lab, world.registry.delegations(SMALL))
-    limit = signature_limit()
-    unbound = statistics.median(unbound_rate(world, parent) for _ in range(REPEATS))
-    one = timed_sweep(world, parent, SMALL)
+    children = generate.plain(SMALL)
+    parent = SignedParent(world.lab, world.registry.delegations(children))
+    limit = signature_limit({P256: 100})
+    unbound = statistics.median(unbound_rate(world, parent, children) for _ in range(REPEATS))
+    one = cold_sweep(world, parent, children)
     rate = SMALL / one.seconds
     report("Limit: P-256 verifications / 2", f"{limit:,.0f} children/s")
     report("Cold Unbound, one core", f"{unbound:,.0f} children/s")
     report(f"Cold scan of {SMALL:,}, one core", f"{rate:,.0f} children/s, {one.megabytes:.0f} MB")
     report("  against Unbound", f"{rate / unbound:.2f} times", "3 times", rate >= 3 * unbound)
-    report("  against the limit", f"{rate / limit:.0%}")
-    gain = one.seconds / timed_sweep(world, parent, SMALL, threads=2).seconds
+    report("  against the limit", f"{rate / limit:.0%}", "70%", rate >= 0.7 * limit)
+    gain = one.seconds / cold_sweep(world, parent, children, threads=2).seconds
     report("Two threads, NSD sharing the cores", f"{gain:.2f} times", "1.4 times", gain >= 1.4)
     healthy, whole = healthy_children_seconds(world, parent)
     most = 2 * one.seconds + 5
@@ -117,15 +66,14 @@ def sweep(world):
            f"{most:.1f} s", healthy <= most)
     report("  all children", f"{whole:.1f} s")
     parent.stop()
-    return one
 
 
 def scale(world):
-    small = SignedParent(world.lab, world.registry.delegations(SMALL))
-    base = timed_sweep(world, small, SMALL).seconds / SMALL
+    small = SignedParent(world.lab, world.registry.delegations(generate.plain(SMALL)))
+    base = cold_sweep(world, small, generate.plain(SMALL)).seconds / SMALL
     small.stop()
-    parent = SignedParent(world.lab, world.registry.delegations(LARGE))
-    large = timed_sweep(world, parent, LARGE)
+    parent = SignedParent(world.lab, world.registry.delegations(generate.plain(LARGE)))
+    large = cold_sweep(world, parent, generate.plain(LARGE))
     parent.stop()
     ratio = large.seconds / LARGE / base
     report(f"{LARGE:,} children: time a child against {SMALL:,}",
@@ -184,13 +132,14 @@ def inventory(world):
 def check_moved(parent, count):
     servers = collections.defaultdict(set)
     for rrset in parent.rrsets():
-        if rrset.rdtype == generate.TYPES["NS"]:
+        if rrset.rdtype == TYPES["NS"]:
             servers[str(rrset.name)] |= {str(rdata) for rdata in rrset}
-    assert all(servers[mover_name(i)] == set(Registry.moved_hosts(i)) for i in range(count))
+    assert all(servers[mover_name(i)] == set(generate.moved_hosts(i)) for i in range(count))
 
 
 def latency(world):
-    parent = BindParent(world.lab, world.registry.delegations(LARGE, TRIGGERS))
+    parent = BindParent(world.lab, world.registry.delegations(
+        generate.plain(LARGE) + generate.movers(TRIGGERS)))
     csyncd, endpoint = daemon_for(world, parent)
     csyncd.start()
 
@@ -217,7 +166,7 @@ def latency(world):
 
 def changes(world):
     def rate(command_for):
-        parent = BindParent(world.lab, world.registry.delegations(0, MOVERS))
+        parent = BindParent(world.lab, world.registry.delegations(generate.movers()))
         seconds = Timed(world.lab, command_for(parent, world.csyncd(parent))).seconds
         check_moved(parent, MOVERS)
         parent.stop()
@@ -251,12 +200,13 @@ def audit(lab):
     csyncd = Csyncd(lab).configure_parent(PARENT, source="file", zone_file="none", backend="rest",
                                           url="http://127.0.0.1/", api_key_file="none")
     csyncd.run("child", "lock", child_name(0))
-    csyncd.run("audit", "prune", "--before", "2999-01-01")
+    csyncd.run("audit", "prune", "--before",
+               time.strftime("%Y-%m-%d", time.gmtime(time.time() + 86400)))
     with sqlite3.connect(csyncd.database) as db:
         db.executescript("UPDATE audit_anchor SET id = 2; DELETE FROM audit;"
                          "UPDATE audit_anchor SET id = 0, hash = ''")
-        db.executemany("INSERT INTO audit VALUES (?, ?, ?, ?, ?, ?, NULL)",
-                       audit_rows(count, start))
+        db.executemany("INSERT INTO audit (id, time, child, outcome, hash, entry) "
+                       "VALUES (?, ?, ?, ?, ?, ?)", audit_rows(count, start))
     db.close()
 
     def since(number):
@@ -276,8 +226,20 @@ def audit(lab):
     report("  audit verify", f"{check.seconds:.1f} s")
 
 
-MEASURES = {"sweep": (sweep, SMALL), "changes": (changes, SMALL), "scale": (scale, LARGE),
-            "latency": (latency, LARGE), "inventory": (inventory, SMALL), "audit": (audit, 0)}
+# Each with the signed zones that it needs, or None if it needs no name servers.
+MEASURES = {
+    "sweep": (sweep, generate.plain(SMALL)),
+    "repeat": (routine.repeat, generate.mixed(SMALL)),
+    "changes": (changes, generate.movers()),
+    "scale": (scale, generate.plain(LARGE)),
+    "latency": (latency, generate.plain(LARGE) + generate.movers()),
+    "disk": (routine.disk, generate.plain(LARGE)),
+    "outages": (routine.outages, generate.plain(SMALL)),
+    "memory": (routine.memory, generate.bulky(routine.BULKY)),
+    "inventory": (inventory, generate.plain(2)),
+    "file": (routine.zone_file, generate.plain(2)),
+    "audit": (audit, None),
+}
 
 
 def main(names):
@@ -288,7 +250,8 @@ def main(names):
     run("ip", "link", "set", "lo", "up")
     folder = built("bench").resolve()
     folder.mkdir(exist_ok=True)
-    children = max(MEASURES[name][1] for name in names)
+    children = list({child.name: child for name in names
+                     for child in MEASURES[name][1] or ()}.values())
     with tempfile.TemporaryDirectory(dir=folder) as work, Lab(work) as lab:
         world = World(lab, Registry(folder / "zones", children)) if children else None
         for name in names:

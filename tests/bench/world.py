@@ -1,4 +1,5 @@
 """The benchmark's servers. They run in a network namespace of its own, on port 53."""
+import re
 import subprocess
 import time
 
@@ -6,7 +7,8 @@ from lab import BindPrimary, Csyncd, Endpoint, Process, TsigKey, Zone, built, ru
 from lab.process import command_line
 from lab.servers import try_lookup
 
-from generate import HOSTING, HOSTS, PARENT, TTL
+from generate import HOSTING, HOSTS, PARENT
+from signer import TTL
 
 LOADING_PATIENCE = 1200
 PARENT_ADDRESS = "127.2.0.1"
@@ -31,13 +33,14 @@ def await_zone(process, endpoint, zone):
     assert process.running(), process.log()
 
 
-def start_nsd(lab, addresses, zones, more=""):
+def start_nsd(lab, addresses, zones, more="", port=53):
     """`zones` is {name: file}. NSD keeps to the core that is not being measured."""
     folder = lab.folder("nsd")
     listen = "".join(f"  ip-address: {address}\n" for address in addresses)
     (folder / "conf").write_text(f"""
 server:
 {listen}
+  port: {port}
   username: ""
   database: ""
   pidfile: ""
@@ -49,12 +52,15 @@ server:
   rrl-ratelimit: 0
   rrl-whitelist-ratelimit: 0
 remote-control:
-  control-enable: no
+  control-enable: yes
+  control-interface: "{folder}/control"
 """ + "".join(f'zone:\n  name: {name}\n  zonefile: "{file}"\n{more}'
               for name, file in zones.items()))
     process = Process(lab, folder / "log", "taskset", "-c", OTHER_CORE, *command_line("nsd"), "-d",
                       "-c", folder / "conf")
-    await_zone(process, Endpoint(addresses[0], 53), list(zones)[-1])
+    await_zone(process, Endpoint(addresses[0], port), list(zones)[-1])
+    process.queries = lambda: int(re.search(
+        r"num.queries=(\d+)", run("nsd-control", "-c", folder / "conf", "stats_noreset"))[1])
     return process
 
 
@@ -84,9 +90,8 @@ class World:
     def __init__(self, lab, registry):
         self.lab = lab
         self.registry = registry
-        print(f"Loading {len(registry.names):,} zones into NSD", flush=True)
-        start_nsd(lab, list(HOSTS.values()),
-                  {name: registry.folder / f"{name}zone" for name in registry.names})
+        print(f"Loading {len(registry.children):,} zones into NSD", flush=True)
+        self.nsd = start_nsd(lab, list(HOSTS.values()), registry.files(registry.children))
         hosting = Zone(HOSTING, signer=None, ttl=TTL)
         hosting.set("@", "NS", "ns")
         hosting.set("ns", "A", "127.2.0.2")
@@ -101,7 +106,7 @@ class World:
     def csyncd(self, parent, **scan):
         """With a new database."""
         csyncd = Csyncd(self.lab, Endpoint("127.2.0.3", 53))
-        csyncd.configure_parent(PARENT, **parent.settings(), timeout="10m",
+        csyncd.configure_parent(PARENT, **parent.settings() if parent else {}, timeout="10m",
                                 policy={"max_changes_per_hour": 0})
         return csyncd.configure(scan={"port": 53, **scan})
 
@@ -159,7 +164,7 @@ class Timed:
         folder = lab.folder("timed")
         self.output = folder / "output"
         pinning = ["taskset", "-c", cores] if cores else []
-        command = ["time", "-f", "%M", "-o", folder / "memory", *pinning, *command]
+        command = ["time", "-f", "%M %O", "-o", folder / "memory", *pinning, *command]
         with open(self.output, "w") as output:
             start = time.monotonic()
             process = subprocess.Popen(command_line(*command), text=True,
@@ -168,4 +173,6 @@ class Timed:
                 reader(time.monotonic() - start, line)
             assert process.wait() == 0, command
             self.seconds = time.monotonic() - start
-        self.megabytes = int((folder / "memory").read_text()) / 1024
+        kilobytes, blocks = map(int, (folder / "memory").read_text().split())
+        self.megabytes = kilobytes / 1024
+        self.bytes_written = blocks * 512
