@@ -1,5 +1,7 @@
 #include "db/children.h"
 
+#include <string.h>
+
 #include "db/history.h"
 #include "db/journal.h"
 #include "db/pending.h"
@@ -11,9 +13,6 @@
     " change, place, revision, last_edit, unheard, has_shown_csync, unlogged, proofs, enrolment, " \
     "registrar FROM "                                                                              \
     "children "
-
-/* The condition of children_by_outcome. */
-#define IS_RARE_OUTCOME "outcome NOT IN ('no-csync', 'skipped')"
 
 static struct db_child read_child(struct db *db, sqlite3_stmt *query)
 {
@@ -78,8 +77,9 @@ bool db_child_add(struct db *db, int64_t parent, const struct name *child, uint3
                   int64_t now)
 {
     return sql_run(db,
-                   "INSERT OR IGNORE INTO children (name, parent, place, next_poll, revision) "
-                   "VALUES (?, ?, ?, ?, random() >> 49)",
+                   "INSERT OR IGNORE INTO children (name, parent, place, next_poll, revision,"
+                   " has_lock) VALUES (?1, ?2, ?3, ?4, random() >> 49,"
+                   " ifnull((SELECT locked FROM child_settings WHERE child = ?1), 0))",
                    "niii", child, parent, (int64_t)place, now) > 0;
 }
 
@@ -98,14 +98,17 @@ void db_child_save(struct db *db, const struct db_child *child, const char *repo
     sql_run(db,
             "UPDATE children SET next_poll = iif(revision = ?1, ?2, ?3),"
             " unheard = iif(revision = ?1, ?4, unheard), polls = ?, failures = ?, unsettled = ?,"
-            " polled_at = ?, outcome = ?, reason = ?, change = ?, report = ?,"
+            " polled_at = ?, change = ?, report = ?,"
             " has_shown_csync = ?, unlogged = ?, proofs = ? WHERE name = ?",
-            "iiidiiditthtdtbn", child->revision, child->next_poll, now, child->unheard,
-            child->polls, child->failures, child->unsettled, child->polled_at,
-            outcome_name(child->outcome), reason_name(child->reason),
-            has_change ? &child->change : NULL, report, child->has_shown_csync,
-            child->has_unlogged ? unlogged_text(child) : NULL, proofs,
-            proofs_pack(&child->proofs, proofs), &child->name);
+            "iiidiidihtdtbn", child->revision, child->next_poll, now, child->unheard, child->polls,
+            child->failures, child->unsettled, child->polled_at, has_change ? &child->change : NULL,
+            report, child->has_shown_csync, child->has_unlogged ? unlogged_text(child) : NULL,
+            proofs, proofs_pack(&child->proofs, proofs), &child->name);
+    /* Setting a column rewrites its indexes, even if the value stays. */
+    sql_run(db,
+            "UPDATE children SET outcome = ?1, reason = ?2"
+            " WHERE name = ?3 AND (outcome IS NOT ?1 OR reason IS NOT ?2)",
+            "ttn", outcome_name(child->outcome), reason_name(child->reason), &child->name);
 }
 
 void db_child_revise(struct db *db, const struct name *name, int64_t now)
@@ -129,9 +132,9 @@ void db_child_forget(struct db *db, const struct name *name)
 {
     sql_run(db, "DELETE FROM children WHERE name = ?", "n", name);
     struct db_child_settings settings = db_child_settings(db, name);
-    db_child_set(
-        db, name,
-        &(struct db_child_settings){.locked = settings.locked && settings.locked_by[0] == '\0'});
+    struct db_child_settings kept = {.locked = settings.locked && settings.locked_by[0] == '\0'};
+    memcpy(kept.lock_reason, settings.lock_reason, sizeof(kept.lock_reason));
+    db_child_set(db, name, &kept);
     db_history_reset(db, name);
     db_pending_close(db, name, PENDING_WITHDRAWN);
     db_journal_close_shelved(db, name);
@@ -147,13 +150,14 @@ struct db_child_settings db_child_settings(struct db *db, const struct name *chi
     struct db_child_settings settings = {0};
     sqlite3_stmt *query = sql_query(db,
                                     "SELECT locked, interval, hidden_address, hidden_port, "
-                                    "locked_by FROM child_settings WHERE child = ?",
+                                    "locked_by, lock_reason FROM child_settings WHERE child = ?",
                                     "n", child);
     while (sql_next(db, query)) {
         settings =
             (struct db_child_settings){sql_int(query, 0), sql_int(query, 1), sql_address(query, 2),
                                        .hidden_port = (uint16_t)sql_int(query, 3)};
         sql_copy_text(query, 4, settings.locked_by, sizeof(settings.locked_by));
+        sql_copy_text(query, 5, settings.lock_reason, sizeof(settings.lock_reason));
     }
     return settings;
 }
@@ -161,14 +165,19 @@ struct db_child_settings db_child_settings(struct db *db, const struct name *chi
 void db_child_set(struct db *db, const struct name *child, const struct db_child_settings *settings)
 {
     const struct address *hidden = &settings->hidden_address;
+    sql_run(db, "UPDATE children SET has_lock = ?2 WHERE name = ?1 AND has_lock != ?2", "nd", child,
+            settings->locked);
     if (!settings->locked && settings->interval == 0 && hidden->size == 0) {
         sql_run(db, "DELETE FROM child_settings WHERE child = ?", "n", child);
         return;
     }
-    sql_run(db, "INSERT OR REPLACE INTO child_settings VALUES (?, ?, ?, ?, ?, nullif(?, ''))",
-            "ndibdt", child, settings->locked, settings->interval, hidden->bytes,
+    sql_run(db,
+            "INSERT OR REPLACE INTO child_settings VALUES (?, ?, ?, ?, ?, nullif(?, ''), nullif(?, "
+            "''))",
+            "ndibdtt", child, settings->locked, settings->interval, hidden->bytes,
             (size_t)hidden->size, settings->hidden_port,
-            settings->locked ? settings->locked_by : "");
+            settings->locked ? settings->locked_by : "",
+            settings->locked ? settings->lock_reason : "");
 }
 
 struct db_children db_children_by_name(struct db *db, struct name *cursor, int64_t limit)
@@ -217,8 +226,8 @@ void db_children_limit_wait(struct db *db, int64_t now, int64_t interval)
 void db_children_recall_observed(struct db *db, int64_t parent, int64_t time)
 {
     sql_run(db,
-            "UPDATE children INDEXED BY children_by_outcome SET next_poll = ?2 WHERE outcome = "
-            "'would-apply' AND " IS_RARE_OUTCOME " AND parent = ?1 AND next_poll > ?2",
+            "UPDATE children INDEXED BY children_by_verdict SET next_poll = ?2 WHERE parent = ?1"
+            " AND coalesce(reason, outcome, '') = 'would-apply' AND next_poll > ?2",
             "ii", parent, time);
 }
 

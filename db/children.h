@@ -13,6 +13,8 @@
 /* The next poll of a child without a DS record, until db_child_wake. */
 #define NEVER INT64_MAX
 
+#define MAX_LOCK_REASON 200
+
 struct db_child {
     struct name name;
     int64_t parent;
@@ -43,6 +45,7 @@ struct db_child_settings {
     struct address hidden_address;
     uint16_t hidden_port;              /* 0 for the configured one */
     char locked_by[MAX_REGISTRAR + 1]; /* the registrar; empty for the operator */
+    char lock_reason[MAX_LOCK_REASON + 1];
 };
 
 /* A place in the order of (next_poll, name). */

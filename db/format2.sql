@@ -74,6 +74,7 @@ ALTER TABLE children ADD last_registration TEXT;
 
 -- The registrar that has set the lock, or NULL for the operator.
 ALTER TABLE child_settings ADD locked_by TEXT;
+ALTER TABLE child_settings ADD lock_reason TEXT;
 
 ALTER TABLE proposals ADD by_operator INTEGER NOT NULL DEFAULT 0;
 
@@ -83,5 +84,13 @@ CREATE TABLE transfers (
     last_entry INTEGER NOT NULL
 ) WITHOUT ROWID;
 
--- The usual outcomes stay out of it, so that a sweep need not write to it.
-CREATE INDEX children_by_outcome ON children (outcome) WHERE outcome NOT IN ('no-csync', 'skipped');
+-- A copy of child_settings.locked, for the indexes below.
+ALTER TABLE children ADD has_lock INTEGER NOT NULL DEFAULT 0;
+UPDATE children SET has_lock = 1 WHERE name IN (SELECT child FROM child_settings WHERE locked);
+
+-- See listing.c. A poll that repeats the last verdict writes to neither.
+CREATE INDEX children_by_verdict
+ON children (parent, coalesce(reason, outcome, ''), has_lock OR enrolment = 2);
+CREATE INDEX children_by_registrar
+ON children (registrar, parent, coalesce(reason, outcome, ''), has_lock OR enrolment = 2)
+WHERE registrar IS NOT NULL;
