@@ -9,7 +9,7 @@
     "SELECT id, time, child, outcome, hash, entry, typeof(evidence) != 'null' FROM audit "
 #define MATCHING                                                                                   \
     "id > ?1 AND id < ?2 AND +time >= ?3 AND (NOT ?8 OR +time < ?9) AND "                          \
-    "(?4 IS NULL OR +outcome = ?4) "
+    "(?4 IS NULL OR +outcome = ?4) AND (?7 IS NULL OR +registrar = ?7) "
 
 struct digest_text audit_chain_hash(const char *previous, int64_t id, const char *entry,
                                     const char *evidence)
@@ -57,8 +57,9 @@ int64_t db_audit_append(struct db *db, int64_t time, const char *child, const ch
     struct audit_position head = db_audit_head(db);
     int64_t last = db_audit_last_id(db);
     int64_t id = (last > head.id ? last : head.id) + 1;
-    sql_run(db, "INSERT INTO audit VALUES (?, ?, ?, ?, ?, ?, ?)", "iittttt", id, time, child,
-            outcome, audit_chain_hash(head.hash.text, id, entry, evidence).text, entry, evidence);
+    sql_run(db, "INSERT INTO audit VALUES (?, ?, ?, ?, ?, ?, ?, json_extract(?6, '$.registrar'))",
+            "iittttt", id, time, child, outcome,
+            audit_chain_hash(head.hash.text, id, entry, evidence).text, entry, evidence);
     return id;
 }
 
@@ -73,8 +74,8 @@ static struct db_audit read_entry(sqlite3_stmt *query)
 static const char *search_statement(const struct audit_filter *filter)
 {
 #define ORDERED(where)                                                                             \
-    (filter->newest_first ? SELECT_ENTRY where MATCHING "ORDER BY id DESC LIMIT ?7"                \
-                          : SELECT_ENTRY where MATCHING "ORDER BY id LIMIT ?7")
+    (filter->newest_first ? SELECT_ENTRY where MATCHING "ORDER BY id DESC"                         \
+                          : SELECT_ENTRY where MATCHING "ORDER BY id")
     if (filter->token != 0) {
         return ORDERED("WHERE id IN (SELECT own.id FROM token_children AS scope JOIN audit AS own"
                        " ON own.child = scope.child AND own.id > after_entry"
@@ -82,6 +83,11 @@ static const char *search_statement(const struct audit_filter *filter)
     }
     if (filter->child != NULL) {
         return ORDERED("WHERE child = ?5 AND ");
+    }
+    if (filter->registrar != NULL) {
+        return filter->outcome != OUTCOME_NONE
+                   ? ORDERED("WHERE registrar = ?7 AND outcome = ?4 AND ")
+                   : ORDERED("WHERE registrar = ?7 AND ");
     }
     return filter->outcome != OUTCOME_NONE ? ORDERED("WHERE outcome = ?4 AND ") : ORDERED("WHERE ");
 #undef ORDERED
@@ -131,14 +137,18 @@ struct db_audits db_audit_search(struct db *db, const struct audit_filter *filte
         below = first_id_after(db, filter->until);
     }
     sqlite3_stmt *query =
-        sql_query(db, search_statement(filter), "iiittiiii", above, below,
+        sql_query(db, search_statement(filter), "iiittitii", above, below,
                   filter->since > 0 ? filter->since : INT64_MIN, outcome_name(filter->outcome),
-                  filter->child != NULL ? NAME_TEXT(filter->child) : NULL, filter->token, limit,
-                  (int64_t)filter->has_until, filter->until);
+                  filter->child != NULL ? NAME_TEXT(filter->child) : NULL, filter->token,
+                  filter->registrar, (int64_t)filter->has_until, filter->until);
     struct db_audits entries = {0};
-    while (sql_next(db, query)) {
-        *LIST_ADD(&entries) = read_entry(query);
+    while ((int64_t)entries.count < limit && sql_next(db, query)) {
+        if (!filter->for_registrar ||
+            db_audit_is_for_registrar(db, sql_int(query, 0), filter->registrar)) {
+            *LIST_ADD(&entries) = read_entry(query);
+        }
     }
+    sql_end(query);
     return entries;
 }
 
@@ -149,6 +159,23 @@ void db_audits_free(struct db_audits *entries)
     }
     free(entries->items);
     *entries = (struct db_audits){0};
+}
+
+bool db_audit_is_for_registrar(struct db *db, int64_t id, const char *registrar)
+{
+    sqlite3_stmt *query =
+        sql_query(db,
+                  "SELECT child FROM audit LEFT JOIN transfers USING (child)"
+                  " LEFT JOIN departures USING (child) WHERE id = ? AND registrar = ?"
+                  " AND id > max(ifnull(transfers.last_entry, 0), ifnull(departures.last_entry, 0))"
+                  " AND child IS NOT NULL",
+                  "it", id, registrar);
+    struct name child;
+    bool in_time = sql_next(db, query) && name_parse(&child, sql_text(query, 0));
+    sql_end(query);
+    /* A change that was on its way during a transfer is logged after it. */
+    return in_time && sql_number(db, "SELECT registrar = ? FROM children WHERE name = ?", "tn",
+                                 registrar, &child) != 0;
 }
 
 bool db_audit_has_child(struct db *db, const struct name *child)

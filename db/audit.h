@@ -31,6 +31,8 @@ struct audit_filter {
     bool has_until;
     int64_t until; /* seconds; only entries from before it */
     int64_t token; /* only what this child's token may read */
+    const char *registrar;
+    bool for_registrar; /* only what that registrar may read */
     bool newest_first;
 };
 
@@ -63,6 +65,10 @@ int64_t db_audit_append(struct db *db, int64_t time, const char *child, const ch
 struct db_audits db_audit_search(struct db *db, const struct audit_filter *filter, int64_t cursor,
                                  int64_t limit);
 void db_audits_free(struct db_audits *entries);
+
+/* Whether the entry is about a present domain of the registrar, and was written since the domain
+ * came to it and to its holder. */
+bool db_audit_is_for_registrar(struct db *db, int64_t id, const char *registrar);
 
 bool db_audit_has_child(struct db *db, const struct name *child);
 

@@ -22,6 +22,12 @@ bool db_audit_columns_are_plain(struct db *db, int64_t id)
     return plain;
 }
 
+bool db_audit_has_registrar(struct db *db, int64_t id, const char *registrar)
+{
+    return sql_number(db, "SELECT registrar IS ? FROM audit WHERE id = ?", "ti", registrar, id) !=
+           0;
+}
+
 bool db_audit_indexes_agree(struct db *db)
 {
     sqlite3_stmt *query = sql_query(db, "PRAGMA integrity_check(audit)", "");

@@ -239,8 +239,3 @@ void db_children_count_outcomes(struct db *db, int64_t parent, int64_t counts[OU
         counts[outcome_from_name(sql_text(query, 0))]++;
     }
 }
-
-int64_t db_children_count_due(struct db *db, int64_t now)
-{
-    return sql_number(db, "SELECT count(*) FROM children WHERE next_poll <= ?", "i", now);
-}

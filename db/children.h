@@ -97,6 +97,5 @@ void db_children_limit_wait(struct db *db, int64_t now, int64_t interval);
 /* Makes those that were only observed due at `time`. */
 void db_children_recall_observed(struct db *db, int64_t parent, int64_t time);
 
-/* These read every row, or every overdue one. */
+/* It reads every row. */
 void db_children_count_outcomes(struct db *db, int64_t parent, int64_t counts[OUTCOME_COUNT]);
-int64_t db_children_count_due(struct db *db, int64_t now);

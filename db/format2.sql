@@ -94,3 +94,12 @@ ON children (parent, coalesce(reason, outcome, ''), has_lock OR enrolment = 2);
 CREATE INDEX children_by_registrar
 ON children (registrar, parent, coalesce(reason, outcome, ''), has_lock OR enrolment = 2)
 WHERE registrar IS NOT NULL;
+
+-- Whose domains a token of the role 'registrar' is for.
+ALTER TABLE tokens ADD registrar TEXT;
+
+-- Like the other search columns, it repeats a member of the entry.
+ALTER TABLE audit ADD registrar TEXT;
+CREATE INDEX audit_by_registrar ON audit (registrar) WHERE registrar IS NOT NULL;
+CREATE INDEX audit_by_registrar_and_outcome ON audit (registrar, outcome)
+WHERE registrar IS NOT NULL;

@@ -81,20 +81,23 @@ static int compare_ids(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
-struct db_ids db_pending_waiting(struct db *db, const struct names *children, int64_t after_id,
-                                 int64_t limit)
+struct db_ids db_pending_waiting(struct db *db, const struct names *children, const char *registrar,
+                                 int64_t after_id, int64_t limit)
 {
-    static const char ALL[] =
-        "SELECT id FROM proposals WHERE state = 'waiting' AND id > ? ORDER BY id LIMIT ?";
-    static const char ONE[] = "SELECT id FROM proposals INDEXED BY proposals_by_child"
-                              " WHERE child = ? AND state = 'waiting' AND id > ?";
+#define OF_REGISTRAR "(?3 IS NULL OR ?3 = (SELECT registrar FROM children WHERE name = child))"
+    static const char ALL[] = "SELECT id FROM proposals WHERE state = 'waiting' AND id > ?2"
+                              " AND " OF_REGISTRAR " ORDER BY id LIMIT ?1";
+    static const char ONE[] =
+        "SELECT id FROM proposals INDEXED BY proposals_by_child"
+        " WHERE child = ?1 AND state = 'waiting' AND id > ?2 AND " OF_REGISTRAR;
+#undef OF_REGISTRAR
     struct db_ids ids = {0};
     if (children == NULL) {
-        add_ids(db, sql_query(db, ALL, "ii", after_id, limit), &ids);
+        add_ids(db, sql_query(db, ALL, "iit", limit, after_id, registrar), &ids);
         return ids;
     }
     FOR_EACH (child, children) {
-        add_ids(db, sql_query(db, ONE, "ni", child, after_id), &ids);
+        add_ids(db, sql_query(db, ONE, "nit", child, after_id, registrar), &ids);
     }
     if (ids.count > 1) {
         qsort(ids.items, ids.count, sizeof(*ids.items), compare_ids);

@@ -39,9 +39,10 @@ bool db_pending_open_for(struct db *db, const struct name *child, struct db_pend
 void db_pending_free(struct db_pending *pending);
 
 /* The first ids after `after_id` of those that wait, in order. Unless `children` is NULL only
- * theirs count, and the others cost nothing. The caller frees the items. */
-struct db_ids db_pending_waiting(struct db *db, const struct names *children, int64_t after_id,
-                                 int64_t limit);
+ * theirs count, and the others cost nothing. `registrar` may be NULL too. The caller frees the
+ * items. */
+struct db_ids db_pending_waiting(struct db *db, const struct names *children, const char *registrar,
+                                 int64_t after_id, int64_t limit);
 
 /* The id of the waiting pending change for this change, which is new unless there was one. It takes
  * the place of any other open one. */

@@ -5,12 +5,13 @@
 
 #include "db/sql.h"
 
-#define SELECT_TOKEN "SELECT id, hash, role, label, created_at, revoked_at FROM tokens "
+#define SELECT_TOKEN "SELECT id, hash, role, label, created_at, revoked_at, registrar FROM tokens "
 
 static const char *const ROLES[] = {
     [ROLE_OPERATOR] = "operator",
     [ROLE_AUDITOR] = "auditor",
     [ROLE_CHILD] = "child",
+    [ROLE_REGISTRAR] = "registrar",
 };
 
 const char *role_name(enum role role)
@@ -30,8 +31,11 @@ enum role role_from_name(const char *name)
 
 void db_token_add(struct db *db, struct db_token *token, const struct names *children)
 {
-    sql_run(db, "INSERT INTO tokens (hash, role, label, created_at) VALUES (?, ?, ?, ?)", "htti",
-            &token->hash, role_name(token->role), token->label, token->created_at);
+    sql_run(db,
+            "INSERT INTO tokens (hash, role, label, created_at, registrar)"
+            " VALUES (?, ?, ?, ?, nullif(?, ''))",
+            "httit", &token->hash, role_name(token->role), token->label, token->created_at,
+            token->registrar);
     token->id = sqlite3_last_insert_rowid(db->handle);
     FOR_EACH (child, children) {
         sql_run(db,
@@ -53,6 +57,7 @@ static bool read_token(struct db *db, sqlite3_stmt *query, struct db_token *toke
     snprintf(token->label, sizeof(token->label), "%s", sql_text(query, 3));
     token->created_at = sql_int(query, 4);
     token->revoked_at = sql_int(query, 5);
+    sql_copy_text(query, 6, token->registrar, sizeof(token->registrar));
     sql_end(query);
     return true;
 }

@@ -4,6 +4,7 @@
 #include "db/db.h"
 #include "policy/base/digest.h"
 #include "policy/model/name.h"
+#include "policy/model/registration.h"
 
 #define MAX_TOKEN_LABEL 64
 #define MAX_SESSIONS_PER_TOKEN 32
@@ -14,6 +15,7 @@ enum role {
     ROLE_OPERATOR,
     ROLE_AUDITOR,
     ROLE_CHILD,
+    ROLE_REGISTRAR,
 };
 
 struct db_token {
@@ -21,6 +23,7 @@ struct db_token {
     struct digest hash;
     enum role role;
     char label[MAX_TOKEN_LABEL + 1];
+    char registrar[MAX_REGISTRAR + 1]; /* empty for the other roles */
     int64_t created_at;
     int64_t revoked_at; /* 0 while it is valid */
 };
@@ -31,6 +34,12 @@ struct db_link {
     int64_t token; /* 0 for the command line */
     int64_t expires_at;
 };
+
+/* Those that read everything. */
+static inline bool role_is_staff(enum role role)
+{
+    return role == ROLE_OPERATOR || role == ROLE_AUDITOR;
+}
 
 /* The name of ROLE_NONE is NULL, and an unknown name gives it. */
 const char *role_name(enum role role);

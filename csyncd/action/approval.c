@@ -4,6 +4,7 @@
 
 #include "csyncd/audit/log.h"
 #include "csyncd/util/clock.h"
+#include "db/journal.h"
 #include "db/requests.h"
 
 json_t *approval_describe(const struct db_pending *pending)
@@ -23,11 +24,18 @@ bool approval_is_possible(const struct db_pending *pending, bool approve)
     return pending->state == PENDING_WAITING || (pending->state == PENDING_APPROVED && !approve);
 }
 
-void approval_decide(struct db *db, struct db_pending *pending, bool approve, const char *actor,
-                     bool by_operator)
+bool approval_needs_operator(const struct config *config, const struct name *child)
+{
+    const struct parent_config *parent = config_parent_of(config, child);
+    return parent != NULL && parent->policy.approval == APPROVAL_BY_OPERATOR;
+}
+
+json_t *approval_decide(struct db *db, struct db_pending *pending, bool approve, const char *actor,
+                        bool by_operator)
 {
     int64_t now = clock_wall_ms();
     int64_t id = pending->id;
+    bool already_sent = !approve && db_journal_is_sent(db, &pending->child);
     db_pending_decide(db, id, approve, actor, by_operator, now);
 
     json_t *result = json_decode(pending->result);
@@ -37,9 +45,13 @@ void approval_decide(struct db *db, struct db_pending *pending, bool approve, co
                   json_object_get(result, "add"), "remove", json_object_get(result, "remove"));
     json_decref(result);
     audit_action(db, approve ? "approve" : "reject", &pending->child, actor, particulars,
-                 "Pending change %" PRId64 " was %s.", id, approve ? "approved" : "rejected");
+                 "Pending change %" PRId64 " was %s.%s", id, approve ? "approved" : "rejected",
+                 already_sent ? " " ALREADY_SENT : "");
     db_request_add(db, &pending->child, approve ? "approval" : "rejection", 0, now);
 
     db_pending_free(pending);
     db_pending_find(db, id, pending);
+    json_t *decided = approval_describe(pending);
+    json_object_set_new(decided, "already_sent", json_boolean(already_sent));
+    return decided;
 }

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "csyncd/report/result.h"
 #include "csyncd/util/clock.h"
 
 int64_t audit_append(struct db *db, const json_t *entry, const char *evidence)
@@ -26,6 +27,9 @@ int64_t audit_action(struct db *db, const char *event, const struct name *child,
                   child != NULL ? json_name(child) : json_null(), "parent", "time",
                   TIME_TEXT(clock_seconds()), "outcome", "reason", "detail", json_printable(detail),
                   "add", "remove", "servers", "trigger", json_printable(actor));
+    struct db_child row;
+    result_set_registrar(entry,
+                         child != NULL && db_child_find(db, child, &row) ? row.registrar : "");
     json_object_update_new(entry, particulars);
     int64_t id = audit_append(db, entry, NULL);
     json_decref(entry);

@@ -73,6 +73,9 @@ static bool check_contents(struct walk *walk, const struct db_audit *stored, con
     if (!columns_match(stored, entry) || !db_audit_columns_are_plain(walk->db, stored->id)) {
         return blame(walk, stored->id, " was edited: its time, child or outcome is not its own");
     }
+    if (!db_audit_has_registrar(walk->db, stored->id, json_text(entry, "registrar"))) {
+        return blame(walk, stored->id, " was edited: its registrar is not its own");
+    }
     if (same_text(event, EVENT_PRUNE)) {
         walk->pruned_through = json_number(entry, "through_id");
         walk->anchor_vouched_for =

@@ -1,65 +1,22 @@
 /* Listing and exporting the audit log. */
 #include <inttypes.h>
 #include <stdio.h>
-#include <string.h>
 
 #include "csyncd/audit/log.h"
 #include "csyncd/cli/command.h"
+#include "csyncd/cli/csv.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/util/clock.h"
 
 #define PAGE_SIZE 500
 
-static const char *const CSV_COLUMNS[] = {"id",     "time",    "event",  "child",
-                                          "parent", "outcome", "reason", "trigger",
-                                          "add",    "remove",  "detail", "hash"};
+static const char *const CSV_COLUMNS[] = {"id",      "time",   "event",     "child", "parent",
+                                          "outcome", "reason", "trigger",   "add",   "remove",
+                                          "detail",  "hash",   "registrar", NULL};
 
-static void add_cell_text(struct buffer *cell, const json_t *value)
-{
-    if (json_is_integer(value)) {
-        buffer_printf(cell, "%lld", json_integer_value(value));
-    } else if (json_is_string(value)) {
-        buffer_printf(cell, "%s", json_string_value(value));
-    }
-    for (size_t i = 0; i < json_array_size(value); i++) {
-        const json_t *record = json_array_get(value, i);
-        buffer_printf(cell, "%s%s %s %s", i > 0 ? " | " : "", shown(record, "name"),
-                      shown(record, "type"), shown(record, "data"));
-    }
-}
-
-/* A spreadsheet takes a cell that starts with one of these for a formula, quoted or not. So it does
- * after a semicolon or comma where it splits on the other, which is why all cells are quoted. */
-static void print_cell(const json_t *value)
-{
-    struct buffer cell = {0};
-    add_cell_text(&cell, value);
-    buffer_add(&cell, "", 0);
-    char *text = (char *)cell.data;
-    text_make_printable(text);
-    char first = text[strspn(text, " ")];
-    fputs(first != '\0' && strchr("=+-@", first) != NULL ? "\"'" : "\"", stdout);
-    for (; *text != '\0'; text++) {
-        if (*text == '"') {
-            putchar('"');
-        }
-        putchar(*text);
-    }
-    putchar('"');
-    buffer_free(&cell);
-}
-
-/* The header if `entry` is NULL. */
 static void print_csv(const json_t *entry)
 {
-    for (size_t i = 0; i < COUNT_OF(CSV_COLUMNS); i++) {
-        if (entry == NULL) {
-            fputs(CSV_COLUMNS[i], stdout);
-        } else {
-            print_cell(json_object_get(entry, CSV_COLUMNS[i]));
-        }
-        fputs(i + 1 < COUNT_OF(CSV_COLUMNS) ? "," : "\r\n", stdout);
-    }
+    csv_print(CSV_COLUMNS, entry);
 }
 
 static void print_entry(const json_t *entry)
@@ -88,6 +45,7 @@ static bool parse_filter(const struct invocation *invocation, struct audit_filte
     const char *outcome = command_option(invocation, "outcome");
     filter->child = typed != NULL ? child : NULL;
     filter->outcome = outcome_from_name(outcome);
+    filter->registrar = command_option(invocation, "registrar");
     filter->has_until = command_option(invocation, "until") != NULL;
     if (!parse_time(invocation, "since", &filter->since) ||
         !parse_time(invocation, "until", &filter->until)) {
@@ -116,6 +74,7 @@ static enum exit_status run(struct invocation *invocation)
     if (db == NULL || (filter.child != NULL && !command_knows_child(invocation, filter.child))) {
         return EXIT_FAILED;
     }
+    command_check_registrar(invocation);
     if (csv) {
         print_csv(NULL);
     }
@@ -144,6 +103,7 @@ const struct command COMMAND_AUDIT = {
                 {"since", "TIME", "only from this time, date or duration ago on"},
                 {"until", "TIME", "only from before this time, date or duration ago"},
                 {"outcome", "OUTCOME", "only results with this outcome"},
+                {"registrar", "ID", "only entries from this registrar's time"},
                 {"csv", NULL, "print CSV"}},
     .run = run,
 };

@@ -35,6 +35,9 @@ static void print_reasons(const json_t *entry, const char *evidence)
 {
     print_text("%s: %s", VERDICT_TEXT(entry), shown(entry, "detail"));
     print_text("  Triggered by: %s", shown(entry, "trigger"));
+    if (json_text(entry, "registrar") != NULL) {
+        print_text("  Registrar: %s", shown(entry, "registrar"));
+    }
     if (json_text(entry, "approved_by") != NULL) {
         print_text("  Approved as change %" PRId64 ": %s (that ID is the pending change's)",
                    json_number(entry, "pending_id"), shown(entry, "approved_by"));

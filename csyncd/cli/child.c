@@ -1,21 +1,19 @@
-/* The operator's settings for one child, and its stored state. */
+/* The operator's settings for children, and their stored state. */
 #include <string.h>
 #include <strings.h>
 
-#include "csyncd/action/approval.h"
+#include "csyncd/action/steering.h"
 #include "csyncd/audit/log.h"
 #include "csyncd/cli/command.h"
+#include "csyncd/cli/name_file.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/util/clock.h"
-#include "db/history.h"
-#include "db/journal.h"
 #include "db/parents.h"
 
 #define MIN_INTERVAL_MS MS_PER_SECOND
 
-/* Changes the settings and describes that in `said`, or logs what is wrong with the options. */
-typedef bool edit(const struct invocation *invocation, struct db_child_settings *settings,
-                  struct buffer *said);
+/* Names in one transaction, during which the daemon cannot write. */
+#define BATCH_SIZE 500
 
 /* Before its parent's first scan a child can only be taken on trust, and that is when a lock
  * matters most. A lock can also outlast the delegation. */
@@ -31,69 +29,67 @@ static bool may_be_child(struct db *db, const struct config *config, const struc
            command_find_child(db, name, &child);
 }
 
-/* Without `change`, the child's history is reset. */
-static enum exit_status act(struct invocation *invocation, const char *event, edit *change)
+/* A name that is no child sets *missed, and does not keep the others from being locked. */
+static enum exit_status steer_batch(struct invocation *invocation, const struct names *batch,
+                                    const struct steering *steering, bool *missed)
 {
-    struct name name;
-    struct buffer said = {0};
-    struct db_child_settings settings = {0};
-    bool valid = command_parse_name(&name, invocation->arguments.items[0]) &&
-                 (change == NULL || change(invocation, &settings, &said));
-    buffer_free(&said);
-    if (!valid) {
-        return EXIT_USAGE;
+    struct db *db = command_begin(invocation, DB_WRITE);
+    json_t *all = json_array();
+    FOR_EACH (name, batch) {
+        if (may_be_child(db, invocation->config, name)) {
+            json_array_append_new(all, steering_apply(db, name, steering));
+        } else {
+            *missed = true;
+        }
     }
-    struct db *db = command_db(invocation, DB_CREATE);
-    if (db == NULL) {
-        return EXIT_FAILED;
-    }
-    db_begin(db, DB_WRITE);
-    if (!may_be_child(db, invocation->config, &name)) {
-        return command_end(db, EXIT_FAILED);
-    }
-    if (change == NULL) {
-        db_history_reset(db, &name);
-        buffer_printf(&said, "Its serials, last request, edits and rejections are forgotten.");
-    } else {
-        settings = db_child_settings(db, &name);
-        change(invocation, &settings, &said);
-        db_child_set(db, &name, &settings);
-        db_child_wake(db, &name, clock_wall_ms());
-        db_children_limit_wait(db, clock_wall_ms(), invocation->config->scan.interval);
-    }
-    bool already_sent = strcmp(event, "lock") == 0 && db_journal_is_sent(db, &name);
-    if (already_sent) {
-        buffer_printf(&said, " " ALREADY_SENT);
-    }
-    int64_t id = audit_action(db, event, &name, command_actor("command").text, NULL, "%s",
-                              buffer_text(&said));
     enum exit_status status = command_end(db, EXIT_DONE);
-    if (status == EXIT_DONE) {
-        print_done(invocation->json,
-                   json_pack("{so ss sI sb}", "child", json_name(&name), "event", event, "id",
-                             (json_int_t)id, "already_sent", already_sent),
-                   "%s: %s", NAME_TEXT(&name), buffer_text(&said));
+    for (size_t i = 0; i < json_array_size(all) && status == EXIT_DONE; i++) {
+        json_t *done = json_array_get(all, i);
+        print_done(invocation->json, json_incref(done), "%s: %s", shown(done, "child"),
+                   shown(done, "detail"));
     }
-    buffer_free(&said);
+    json_decref(all);
     return status;
 }
 
-static bool set_locked(const struct invocation *invocation, struct db_child_settings *settings,
-                       struct buffer *said)
+static bool read_names(const struct invocation *invocation, struct names *names)
 {
-    (void)invocation;
-    settings->locked = true;
-    buffer_printf(said, "It is locked, and will not be polled or changed.");
-    return true;
+    FOR_EACH (typed, &invocation->arguments) {
+        if (!command_parse_name(LIST_ADD(names), *typed)) {
+            return false;
+        }
+    }
+    FOR_EACH (option, &invocation->options) {
+        if (strcmp(option->name, "file") == 0 && !name_file_read(option->value, names)) {
+            return false;
+        }
+    }
+    if (names->count == 0) {
+        log_error("too few arguments; name a CHILD, or a --file that has some");
+    }
+    return names->count > 0;
 }
 
-static bool set_unlocked(const struct invocation *invocation, struct db_child_settings *settings,
-                         struct buffer *said)
+static enum exit_status steer(struct invocation *invocation, enum steering_verb verb)
 {
-    (void)invocation;
-    settings->locked = false;
-    buffer_printf(said, "It is unlocked.");
-    return true;
+    struct actor actor = command_actor("command");
+    struct steering steering = {verb, actor.text, .reason = command_option(invocation, "reason")};
+    struct error error;
+    if (!steering_check_reason(steering.reason, &error)) {
+        return command_fail(EXIT_USAGE, "--reason: %s", error.text);
+    }
+    struct names names = {0};
+    enum exit_status status = !read_names(invocation, &names)             ? EXIT_USAGE
+                              : command_db(invocation, DB_CREATE) == NULL ? EXIT_FAILED
+                                                                          : EXIT_DONE;
+    bool missed = false;
+    for (size_t done = 0; done < names.count && status == EXIT_DONE; done += BATCH_SIZE) {
+        size_t left = names.count - done;
+        struct names batch = {names.items + done, left < BATCH_SIZE ? left : BATCH_SIZE};
+        status = steer_batch(invocation, &batch, &steering, &missed);
+    }
+    names_free(&names);
+    return missed ? EXIT_FAILED : status;
 }
 
 static bool set_interval(const char *text, struct db_child_settings *settings, struct buffer *said)
@@ -141,42 +137,94 @@ static bool set_options(const struct invocation *invocation, struct db_child_set
            (hidden == NULL || set_hidden_primary(hidden, settings, said));
 }
 
-static enum exit_status lock(struct invocation *invocation)
+static enum exit_status store_options(struct invocation *invocation, const struct name *name)
 {
-    return act(invocation, "lock", set_locked);
-}
-
-static enum exit_status unlock(struct invocation *invocation)
-{
-    return act(invocation, "unlock", set_unlocked);
+    struct db *db = command_begin(invocation, DB_WRITE);
+    if (!may_be_child(db, invocation->config, name)) {
+        return command_end(db, EXIT_FAILED);
+    }
+    struct buffer said = {0};
+    struct db_child_settings settings = db_child_settings(db, name);
+    set_options(invocation, &settings, &said);
+    db_child_set(db, name, &settings);
+    db_child_wake(db, name, clock_wall_ms());
+    db_children_limit_wait(db, clock_wall_ms(), invocation->config->scan.interval);
+    int64_t id = audit_action(db, "set", name, command_actor("command").text, NULL, "%s",
+                              buffer_text(&said));
+    enum exit_status status = command_end(db, EXIT_DONE);
+    if (status == EXIT_DONE) {
+        print_done(
+            invocation->json,
+            json_pack("{so ss sI}", "child", json_name(name), "event", "set", "id", (json_int_t)id),
+            "%s: %s", NAME_TEXT(name), buffer_text(&said));
+    }
+    buffer_free(&said);
+    return status;
 }
 
 static enum exit_status set(struct invocation *invocation)
 {
-    return act(invocation, "set", set_options);
+    struct name name;
+    struct buffer said = {0};
+    bool valid = command_parse_name(&name, invocation->arguments.items[0]) &&
+                 set_options(invocation, &(struct db_child_settings){0}, &said);
+    buffer_free(&said);
+    if (!valid) {
+        return EXIT_USAGE;
+    }
+    return command_db(invocation, DB_CREATE) != NULL ? store_options(invocation, &name)
+                                                     : EXIT_FAILED;
+}
+
+static enum exit_status lock(struct invocation *invocation)
+{
+    return steer(invocation, STEER_LOCK);
+}
+
+static enum exit_status unlock(struct invocation *invocation)
+{
+    return steer(invocation, STEER_UNLOCK);
 }
 
 static enum exit_status reset(struct invocation *invocation)
 {
-    return act(invocation, "reset", NULL);
+    return steer(invocation, STEER_RESET);
 }
 
 #define OF_ONE_CHILD .arguments = "CHILD", .least_arguments = 1, .most_arguments = 1
+#define OF_MANY_CHILDREN .arguments = "CHILD...", .most_arguments = ANY_NUMBER
+#define FILE_OPTION "file", "FILE", "more names, one a line; - is standard input"
+#define REASON_OPTION "reason", "TEXT", "why, for the audit log"
 
 const struct command COMMAND_CHILD_LOCK = {
-    .name = "child lock", OF_ONE_CHILD, .summary = "Leave a child alone", .run = lock};
+    .name = "child lock",
+    OF_MANY_CHILDREN,
+    .summary = "Leave children alone",
+    .options = {{FILE_OPTION}, {REASON_OPTION}},
+    .run = lock,
+};
 
 const struct command COMMAND_CHILD_UNLOCK = {
-    .name = "child unlock", OF_ONE_CHILD, .summary = "Poll it again", .run = unlock};
+    .name = "child unlock",
+    OF_MANY_CHILDREN,
+    .summary = "Poll them again",
+    .options = {{FILE_OPTION}, {REASON_OPTION}},
+    .run = unlock,
+};
 
 const struct command COMMAND_CHILD_SET = {
     .name = "child set",
     OF_ONE_CHILD,
-    .summary = "Give it its own interval or a hidden primary",
+    .summary = "Give a child its own interval or a hidden primary",
     .options = {{"interval", "DURATION", "how often it is polled, or default"},
                 {"hidden-primary", "ADDRESS", "the one server to ask, or none"}},
     .run = set,
 };
 
 const struct command COMMAND_RESET = {
-    .name = "reset", OF_ONE_CHILD, .summary = "Forget its serials and rejections", .run = reset};
+    .name = "reset",
+    OF_ONE_CHILD,
+    .summary = "Forget its serials, noticed edits and rejections",
+    .options = {{REASON_OPTION}},
+    .run = reset,
+};

@@ -7,6 +7,7 @@
 #include <unbound.h>
 #include <unistd.h>
 
+#include "csyncd/action/standing.h"
 #include "csyncd/cli/control.h"
 #include "csyncd/dns/unbound.h"
 #include "csyncd/report/json.h"
@@ -177,6 +178,17 @@ bool command_knows_child(struct invocation *invocation, const struct name *name)
         log_error("%s", remark.text);
     }
     return known;
+}
+
+void command_check_registrar(struct invocation *invocation)
+{
+    struct error remark;
+    db_begin(invocation->db, DB_READ);
+    bool known =
+        standing_knows_registrar(invocation->db, command_option(invocation, "registrar"), &remark);
+    if (db_commit(invocation->db) && !known) {
+        log_warning("%s", remark.text);
+    }
 }
 
 enum exit_status command_read_entry(struct invocation *invocation, struct db_audit *entry)

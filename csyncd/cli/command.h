@@ -93,6 +93,9 @@ bool command_find_child(struct db *db, const struct name *name, struct db_child 
  * has a transaction of its own. */
 bool command_knows_child(struct invocation *invocation, const struct name *name);
 
+/* Warns if --registrar names one that is not known, in a transaction of its own. */
+void command_check_registrar(struct invocation *invocation);
+
 /* Reads the audit entry that the first argument names. On EXIT_DONE the caller frees it. */
 enum exit_status command_read_entry(struct invocation *invocation, struct db_audit *entry);
 
@@ -111,4 +114,4 @@ extern const struct command COMMAND_SCAN, COMMAND_RUN, COMMAND_CHECK, COMMAND_PO
     COMMAND_AUDIT_VERIFY, COMMAND_AUDIT_PRUNE, COMMAND_REVERT, COMMAND_CHILD_LOCK,
     COMMAND_CHILD_UNLOCK, COMMAND_CHILD_SET, COMMAND_RESET, COMMAND_ACCEPT, COMMAND_CHECKCONF,
     COMMAND_BACKUP, COMMAND_LINK, COMMAND_TOKEN_CREATE, COMMAND_TOKEN_LIST, COMMAND_TOKEN_REVOKE,
-    COMMAND_POLICY, COMMAND_RELOAD;
+    COMMAND_POLICY, COMMAND_RELOAD, COMMAND_CHILDREN;

@@ -3,18 +3,22 @@
 
 _csyncd_words() {
     case $1 in
-    '') echo scan run check poll status pending approve reject link audit revert child reset \
-        accept token policy checkconf reload backup ;;
+    '') echo scan run check poll status children pending approve reject link audit revert child \
+        reset accept token policy checkconf reload backup ;;
     scan) echo --dry-run --nsupdate --full ;;
     poll) echo --wait ;;
-    pending) echo --child ;;
-    audit) echo show verify prune --child --since --until --outcome --csv ;;
+    children) echo --outcome --reason --registrar --parent --locked --csv ;;
+    pending) echo --child --registrar ;;
+    audit) echo show verify prune --child --since --until --outcome --registrar --csv ;;
     'audit verify') echo --head ;;
     'audit prune') echo --before --dry-run ;;
+    revert) echo --lock --reason ;;
     child) echo lock unlock set ;;
+    'child lock' | 'child unlock') echo --file --reason ;;
+    reset) echo --reason ;;
     'child set') echo --interval --hidden-primary ;;
     token) echo create list revoke ;;
-    'token create') echo --role --child --label ;;
+    'token create') echo --role --child --registrar --label ;;
     checkconf) echo --connect ;;
     backup) echo --keep ;;
     esac
@@ -28,10 +32,11 @@ _csyncd() {
         fi
     done
     case ${COMP_WORDS[COMP_CWORD - 1]} in
-    --outcome) words='applied in-sync no-csync pending deferred refused skipped failed' ;;
-    --role) words='operator auditor child' ;;
+    --outcome) words='applied would-apply in-sync no-csync pending deferred refused skipped failed' ;;
+    --role) words='operator auditor registrar child' ;;
     --interval) words=default ;;
     --hidden-primary) words=none ;;
+    --file | --parent | --reason | --registrar) words='' ;;
     -c | --config | --before | --child | --head | --keep | --label | --since | --until) words='' ;;
     *) words="$(_csyncd_words "$command") --config --json --help --version" ;;
     esac

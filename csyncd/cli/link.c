@@ -1,5 +1,6 @@
 #include <inttypes.h>
 
+#include "csyncd/action/approval.h"
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/service/common/credentials.h"
@@ -21,7 +22,9 @@ static enum exit_status run(struct invocation *invocation)
     json_t *link = NULL;
     struct db_pending pending;
     bool found = db_pending_find(db, id, &pending);
-    if (found && pending.state == PENDING_WAITING) {
+    if (found && approval_needs_operator(invocation->config, &pending.child)) {
+        log_error("a link would be of no use: " ONLY_OPERATORS_APPROVE);
+    } else if (found && pending.state == PENDING_WAITING) {
         link = link_create(db, invocation->config, &pending, 0, command_actor("command").text);
     } else if (found) {
         log_error("pending change %" PRId64 " has already been %s", id,

@@ -30,9 +30,10 @@ static enum exit_status list(struct invocation *invocation)
     if (db == NULL || (typed != NULL && !command_knows_child(invocation, &child))) {
         return EXIT_FAILED;
     }
+    command_check_registrar(invocation);
     db_begin(db, DB_READ);
-    struct db_ids ids =
-        db_pending_waiting(db, typed != NULL ? &(struct names){&child, 1} : NULL, 0, INT64_MAX);
+    struct db_ids ids = db_pending_waiting(db, typed != NULL ? &(struct names){&child, 1} : NULL,
+                                           command_option(invocation, "registrar"), 0, INT64_MAX);
     FOR_EACH (id, &ids) {
         struct db_pending pending;
         if (db_pending_find(db, *id, &pending)) {
@@ -58,9 +59,10 @@ static enum exit_status decide(struct invocation *invocation, bool approve)
         return EXIT_FAILED;
     }
     struct db_pending pending;
+    json_t *decided = NULL;
     enum exit_status status = EXIT_DONE;
     if (db_pending_find(db, id, &pending) && approval_is_possible(&pending, approve)) {
-        approval_decide(db, &pending, approve, command_actor("command").text, true);
+        decided = approval_decide(db, &pending, approve, command_actor("command").text, true);
     } else if (pending.id != 0) {
         status = command_fail(EXIT_FAILED, "pending change %" PRId64 " no longer waits: it is %s",
                               id, pending_state_name(pending.state));
@@ -70,12 +72,14 @@ static enum exit_status decide(struct invocation *invocation, bool approve)
     status = command_end(db, status);
     if (status == EXIT_DONE) {
         bool daemon = db_lock_holder(invocation->config->database) == APPLIER_DAEMON;
-        print_done(invocation->json, approval_describe(&pending),
-                   "Pending change %" PRId64 " of %s is %s", id, NAME_TEXT(&pending.child),
-                   !approve ? "rejected."
+        print_done(invocation->json, json_incref(decided), "Pending change %" PRId64 " of %s is %s",
+                   id, NAME_TEXT(&pending.child),
+                   json_flag(decided, "already_sent") ? "rejected. " ALREADY_SENT
+                   : !approve                         ? "rejected."
                    : daemon ? "approved; the daemon polls the child again and applies it."
                             : "approved; the next scan polls the child again and applies it.");
     }
+    json_decref(decided);
     db_pending_free(&pending);
     return status;
 }
@@ -94,7 +98,8 @@ const struct command COMMAND_PENDING = {
     .name = "pending",
     .arguments = "",
     .summary = "List the changes that wait for approval",
-    .options = {{"child", "CHILD", "only this child's"}},
+    .options = {{"child", "CHILD", "only this child's"},
+                {"registrar", "ID", "only this registrar's"}},
     .run = list,
 };
 

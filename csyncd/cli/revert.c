@@ -1,5 +1,6 @@
 #include <inttypes.h>
 
+#include "csyncd/action/steering.h"
 #include "csyncd/cli/applier.h"
 #include "csyncd/cli/print.h"
 #include "csyncd/util/clock.h"
@@ -47,26 +48,50 @@ static enum exit_status report(const struct invocation *invocation, const struct
                                                   NAME_TEXT(&revert->child));
     }
     (invocation->json ? print_json : print_result)(revert->result);
-    enum reason reason = result_reason(revert->result);
-    if (reason == REASON_PARENT_CONFLICT) {
+    if (result_reason(revert->result) == REASON_PARENT_CONFLICT) {
         return command_fail(EXIT_FAILED,
                             "the parent no longer shows the change of audit entry %" PRId64
                             ", so nothing was undone",
                             revert->entry);
     }
-    return reason == REASON_NONE || reason == REASON_PARENT_PENDING ? EXIT_DONE : EXIT_FAILED;
+    return steering_has_reverted(revert->result) ? EXIT_DONE : EXIT_FAILED;
+}
+
+/* It comes first, so that no new request slips in between. */
+static enum exit_status lock_child(struct invocation *invocation, const struct revert *revert)
+{
+    struct db *db = command_begin(invocation, DB_WRITE);
+    struct db_child child;
+    if (!command_find_child(db, &revert->child, &child)) {
+        return command_end(db, EXIT_FAILED);
+    }
+    json_t *done =
+        steering_apply(db, &revert->child,
+                       &(struct steering){STEER_LOCK, revert->actor.text,
+                                          .reason = command_option(invocation, "reason")});
+    enum exit_status status = command_end(db, EXIT_DONE);
+    if (status == EXIT_DONE && !invocation->json) {
+        print_text("%s: %s", shown(done, "child"), shown(done, "detail"));
+    }
+    json_decref(done);
+    return status;
 }
 
 static enum exit_status run(struct invocation *invocation)
 {
+    bool lock = command_option(invocation, "lock") != NULL;
+    const char *reason = command_option(invocation, "reason");
+    struct error error;
+    if (!steering_check_reason(reason, &error) || (reason != NULL && !lock)) {
+        return command_fail(EXIT_USAGE, "--reason: %s", lock ? error.text : "it goes with --lock");
+    }
     struct db_audit stored;
     enum exit_status status = command_read_entry(invocation, &stored);
     if (status != EXIT_DONE) {
         return status;
     }
     struct revert revert = {.entry = stored.id, .actor = command_actor("revert")};
-    bool applied = outcome_from_name(stored.outcome) == OUTCOME_APPLIED &&
-                   name_parse(&revert.child, stored.child);
+    bool applied = steering_can_revert(&stored, &revert.child);
     db_audit_free(&stored);
     if (!applied) {
         return command_fail(EXIT_FAILED,
@@ -74,6 +99,9 @@ static enum exit_status run(struct invocation *invocation)
                             " is not an applied change; `csyncd audit` lists their IDs, which are "
                             "not those of pending changes",
                             revert.entry);
+    }
+    if (lock && lock_child(invocation, &revert) != EXIT_DONE) {
+        return EXIT_FAILED;
     }
     struct engine_options options = {.mode = ENGINE_NAMED, .trigger = "revert", .context = &revert};
     status = db_lock_holder(invocation->config->database) == APPLIER_DAEMON
@@ -90,6 +118,8 @@ const struct command COMMAND_REVERT = {
     .summary = "Undo an applied change, if the parent still shows it",
     .least_arguments = 1,
     .most_arguments = 1,
+    .options = {{"lock", NULL, "lock the child first, so that no new request undoes the revert"},
+                {"reason", "TEXT", "why it is locked, for the audit log"}},
     .needs_secrets = true,
     .run = run,
 };

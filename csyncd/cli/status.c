@@ -1,5 +1,7 @@
 #include <inttypes.h>
+#include <string.h>
 
+#include "csyncd/action/standing.h"
 #include "csyncd/cli/command.h"
 #include "csyncd/cli/control.h"
 #include "csyncd/cli/print.h"
@@ -26,10 +28,10 @@ static json_t *describe_child(struct db *db, const struct db_child *child)
     json_t *hidden_text =
         hidden.port != 0 ? json_string(ENDPOINT_TEXT(&hidden)) : json_address(&hidden.address);
     json_t *status = result_load(db, child);
+    standing_add(status, db, child);
     json_object_update_new(
         status,
-        json_pack("{so sO sb ss? so}", "next_poll", time_or_null(child->next_poll), "serials",
-                  json_object_get(processed, "serials"), "locked", settings.locked, "interval",
+        json_pack("{sO ss? so}", "serials", json_object_get(processed, "serials"), "interval",
                   settings.interval > 0 ? DURATION_TEXT(settings.interval) : NULL, "hidden_primary",
                   hidden_text));
     json_decref(processed);
@@ -46,9 +48,20 @@ static void print_child(const json_t *status)
         print_text("  Last processed at %s with serial %" PRId64, shown(serial, "name"),
                    json_number(serial, "soa_serial"));
     }
-    print_text("  Last poll %s, next poll %s", shown(status, "time"), shown(status, "next_poll"));
-    if (json_flag(status, "locked")) {
-        print_text("  Locked by the operator");
+    bool scheduled = json_text(status, "next_poll") != NULL;
+    print_text("  Last poll %s, next poll %s", shown(status, "time"),
+               scheduled ? shown(status, "next_poll") : "when it has a DS record");
+    if (json_text(status, "registrar") != NULL) {
+        print_text("  Registrar %s", shown(status, "registrar"));
+    }
+    if (json_text(status, "enrolment") != NULL) {
+        print_text("  Its registration says %s", shown(status, "enrolment"));
+    }
+    if (json_text(status, "lock_reason") != NULL) {
+        print_text("  Locked by the %s: %s", shown(status, "locked_by"),
+                   shown(status, "lock_reason"));
+    } else if (json_flag(status, "locked")) {
+        print_text("  Locked by the %s", shown(status, "locked_by"));
     }
     if (json_text(status, "interval") != NULL) {
         print_text("  Polled every %s", shown(status, "interval"));
@@ -56,6 +69,20 @@ static void print_child(const json_t *status)
     if (json_text(status, "hidden_primary") != NULL) {
         print_text("  Hidden primary %s", shown(status, "hidden_primary"));
     }
+}
+
+static json_t *text_or_null(const char *text)
+{
+    return json_printable(text[0] != '\0' ? text : NULL);
+}
+
+static json_t *describe_registrations(struct db *db, int64_t parent)
+{
+    struct db_parent file;
+    db_parent_registrations(db, parent, &file);
+    return json_pack("{sI so so sb}", "rows", (json_int_t)file.children, "refreshed",
+                     time_or_null(file.refreshed_at), "error", text_or_null(file.error),
+                     "held_back", file.held != NOT_HELD);
 }
 
 static json_t *describe_parent(struct db *db, const struct parent_config *config)
@@ -69,14 +96,16 @@ static json_t *describe_parent(struct db *db, const struct parent_config *config
     for (enum outcome outcome = OUTCOME_NONE + 1; outcome < OUTCOME_COUNT; outcome++) {
         json_object_set_new(outcomes, outcome_name(outcome), json_integer(counts[outcome]));
     }
-    return json_pack("{so ss ss sI so so so sb sI so}", "parent", json_name(&config->zone),
-                     "source", source_kind_name(config->source), "backend",
-                     backend_kind_name(config->backend), "children", (json_int_t)parent.children,
-                     "version", json_printable(parent.generation != 0 ? parent.version : NULL),
-                     "refreshed", time_or_null(parent.refreshed_at), "error",
-                     json_printable(parent.error[0] != '\0' ? parent.error : NULL), "held_back",
-                     parent.held != NOT_HELD, "not_polled", (json_int_t)counts[OUTCOME_NONE],
-                     "outcomes", outcomes);
+    return json_pack(
+        "{so ss ss sI so so so sb sI so ss so so}", "parent", json_name(&config->zone), "source",
+        source_kind_name(config->source), "backend", backend_kind_name(config->backend), "children",
+        (json_int_t)parent.children, "version",
+        json_printable(parent.generation != 0 ? parent.version : NULL), "refreshed",
+        time_or_null(parent.refreshed_at), "error", text_or_null(parent.error), "held_back",
+        parent.held != NOT_HELD, "not_polled", (json_int_t)counts[OUTCOME_NONE], "outcomes",
+        outcomes, "mode", config->policy.observe ? "observe" : "apply", "halted",
+        text_or_null(parent.halted), "registrations",
+        config->registrations_file != NULL ? describe_registrations(db, parent.id) : json_null());
 }
 
 static json_t *describe_all(struct db *db, const struct config *config, const json_t *daemon)
@@ -103,6 +132,21 @@ static void print_parent(const json_t *parent)
                shown(parent, "source"), shown(parent, "backend"));
     if (json_text(parent, "error") != NULL) {
         print_text("  Error: %s", shown(parent, "error"));
+    }
+    if (strcmp(shown(parent, "mode"), "observe") == 0) {
+        print_text("  It is only observed: nothing is written");
+    }
+    if (json_text(parent, "halted") != NULL) {
+        print_text("  Halted until `csyncd accept %s`, since %s", shown(parent, "parent"),
+                   shown(parent, "halted"));
+    }
+    const json_t *file = json_object_get(parent, "registrations");
+    if (json_is_object(file)) {
+        print_text("  Registrations: %" PRId64 " rows, last read %s", json_number(file, "rows"),
+                   json_text(file, "refreshed") != NULL ? shown(file, "refreshed") : "never");
+    }
+    if (json_text(file, "error") != NULL) {
+        print_text("  Error in the registrations: %s", shown(file, "error"));
     }
     const char *outcome = NULL;
     json_t *count = NULL;

@@ -22,12 +22,29 @@ static bool read_children(const struct invocation *invocation, struct names *chi
     return true;
 }
 
+static bool read_registrar(const struct invocation *invocation, struct db_token *token)
+{
+    const char *typed = command_option(invocation, "registrar");
+    if ((token->role == ROLE_REGISTRAR) != (typed != NULL)) {
+        log_error("--role registrar and --registrar go together");
+        return false;
+    }
+    snprintf(token->registrar, sizeof(token->registrar), "%s", typed != NULL ? typed : "");
+    text_make_printable(token->registrar);
+    if (typed != NULL && (*typed == '\0' || strcmp(typed, token->registrar) != 0)) {
+        log_error("--registrar takes an ID of 1 to %d bytes of printable text", MAX_REGISTRAR);
+        return false;
+    }
+    return true;
+}
+
 static enum exit_status read_options(const struct invocation *invocation, struct db_token *token,
                                      struct names *children)
 {
     token->role = role_from_name(command_option(invocation, "role"));
     if (token->role == ROLE_NONE) {
-        return command_fail(EXIT_USAGE, "`token create` needs --role operator, auditor or child");
+        return command_fail(EXIT_USAGE,
+                            "`token create` needs --role registrar, operator, auditor or child");
     }
     const char *label = command_option(invocation, "label");
     if (label != NULL && strlen(label) > MAX_TOKEN_LABEL) {
@@ -35,7 +52,7 @@ static enum exit_status read_options(const struct invocation *invocation, struct
     }
     snprintf(token->label, sizeof(token->label), "%s", label != NULL ? label : "");
     text_make_printable(token->label);
-    if (!read_children(invocation, children)) {
+    if (!read_registrar(invocation, token) || !read_children(invocation, children)) {
         return EXIT_USAGE;
     }
     if (token->role != ROLE_CHILD && children->count > 0) {
@@ -68,6 +85,7 @@ static enum exit_status store(struct invocation *invocation, struct db_token *to
     if (db == NULL) {
         return EXIT_FAILED;
     }
+    command_check_registrar(invocation);
     db_begin(db, DB_WRITE);
     if (!are_all_children(db, children)) {
         return command_end(db, EXIT_FAILED);
@@ -98,13 +116,16 @@ static enum exit_status create(struct invocation *invocation)
 
 static void print_token(const json_t *token)
 {
-    printf("%-4" PRId64 " %-8s  created %s", json_number(token, "id"), shown(token, "role"),
+    printf("%-4" PRId64 " %-9s  created %s", json_number(token, "id"), shown(token, "role"),
            shown(token, "created"));
     if (json_text(token, "revoked") != NULL) {
         printf(", revoked %s", shown(token, "revoked"));
     }
     const char *label = shown(token, "label");
     printf("%s%s\n", label[0] != '\0' ? "  " : "", label);
+    if (json_text(token, "registrar") != NULL) {
+        print_text("     the domains of %s", shown(token, "registrar"));
+    }
     const json_t *children = json_object_get(token, "children");
     for (size_t i = 0; i < json_array_size(children); i++) {
         printf("     %s\n", json_string_value(json_array_get(children, i)));
@@ -166,8 +187,9 @@ const struct command COMMAND_TOKEN_CREATE = {
     .name = "token create",
     .arguments = "",
     .summary = "Print a new token for the API and the console",
-    .options = {{"role", "ROLE", "operator, auditor or child"},
+    .options = {{"role", "ROLE", "registrar, operator, auditor or child"},
                 {"child", "CHILD", "a child that the token is for; may be repeated"},
+                {"registrar", "ID", "the registrar whose domains it is for"},
                 {"label", "TEXT", "who holds it, for the list and the audit log"}},
     .run = create,
 };

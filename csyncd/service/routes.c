@@ -25,10 +25,17 @@ enum audience {
 typedef void handler(struct request *request);
 
 /* A list that ignored a misspelt filter would give far more than was asked for. */
-static const char *const AUDIT_LIST[] = {"child",  "since", "until", "outcome",
-                                         "cursor", "limit", NULL};
-static const char *const PENDING_LIST[] = {"child", "cursor", "limit", NULL};
-static const char *const PENDING_PAGE[] = {"child", "cursor", "limit", "decided", NULL};
+static const char *const AUDIT_LIST[] = {"child",     "since",  "until", "outcome",
+                                         "registrar", "cursor", "limit", NULL};
+static const char *const CHILD_LIST[] = {"outcome", "reason", "registrar", "parent",
+                                         "locked",  "cursor", "limit",     NULL};
+static const char *const PENDING_LIST[] = {"child", "registrar", "cursor", "limit", NULL};
+static const char *const PENDING_PAGE[] = {"child", "registrar", "cursor",
+                                           "limit", "decided",   NULL};
+
+/* Nor may a misspelt wish for a lock go unnoticed. These may also come in the body. */
+static const char *const STEERING[] = {"reason", NULL};
+static const char *const REVERT[] = {"lock", "reason", "wait", NULL};
 
 static const struct route {
     const char *path; /* a * stands for one segment */
@@ -38,10 +45,15 @@ static const struct route {
     handler *post;
     const char *const *parameters; /* NULL if it ignores those that it does not know */
 } ROUTES[] = {
+    {"/v1/children", API, TOKEN_HOLDERS, .get = api_children, .parameters = CHILD_LIST},
     {"/v1/children/*", API, ANYONE, .get = api_child},
     {"/v1/children/*/poll", API, ANYONE, .post = api_poll},
+    {"/v1/children/*/lock", API, TOKEN_HOLDERS, .post = api_lock, .parameters = STEERING},
+    {"/v1/children/*/unlock", API, TOKEN_HOLDERS, .post = api_unlock, .parameters = STEERING},
+    {"/v1/children/*/reset", API, TOKEN_HOLDERS, .post = api_reset, .parameters = STEERING},
     {"/v1/audit", API, TOKEN_HOLDERS, .get = api_audit, .parameters = AUDIT_LIST},
     {"/v1/audit/*", API, TOKEN_HOLDERS, .get = api_audit_entry},
+    {"/v1/audit/*/revert", API, TOKEN_HOLDERS, .post = api_revert, .parameters = REVERT},
     {"/v1/pending", API, TOKEN_HOLDERS, .get = api_pending, .parameters = PENDING_LIST},
     {"/v1/pending/*/approve", API, TOKEN_HOLDERS, .post = api_approve},
     {"/v1/pending/*/reject", API, TOKEN_HOLDERS, .post = api_reject},
@@ -57,12 +69,17 @@ static const struct route {
     {"/sign-in", CONSOLE, ANYONE_EVEN_IF_FULL, .get = page_sign_in, .post = form_sign_in},
     {"/sign-out", CONSOLE, TOKEN_HOLDERS, .post = form_sign_out},
     {"/overview", CONSOLE, TOKEN_HOLDERS, .get = page_overview},
+    {"/children", CONSOLE, TOKEN_HOLDERS, .get = page_children, .parameters = CHILD_LIST},
+    {"/child/lock", CONSOLE, TOKEN_HOLDERS, .post = form_lock},
+    {"/child/unlock", CONSOLE, TOKEN_HOLDERS, .post = form_unlock},
+    {"/child/reset", CONSOLE, TOKEN_HOLDERS, .post = form_reset},
     {"/pending", CONSOLE, TOKEN_HOLDERS, .get = page_pending, .parameters = PENDING_PAGE},
     {"/pending/*/approve", CONSOLE, TOKEN_HOLDERS, .post = form_approve},
     {"/pending/*/reject", CONSOLE, TOKEN_HOLDERS, .post = form_reject},
     {"/pending/*/link", CONSOLE, TOKEN_HOLDERS, .post = form_link},
     {"/audit", CONSOLE, TOKEN_HOLDERS, .get = page_audit, .parameters = AUDIT_LIST},
     {"/audit/*", CONSOLE, TOKEN_HOLDERS, .get = page_audit_entry},
+    {"/audit/*/revert", CONSOLE, TOKEN_HOLDERS, .get = page_revert, .post = form_revert},
     {LINK_PATH "*", CONSOLE, ANYONE_EVEN_IF_FULL, .get = page_link, .post = form_use_link},
     {"/assets/*", CONSOLE, ANYONE_EVEN_IF_FULL, .get = page_asset},
 };
@@ -103,6 +120,15 @@ static handler *find_handler(struct request *request, const struct route *route,
     return NULL;
 }
 
+static bool read_parameters(struct request *request, const struct route *route, bool posted)
+{
+    if (posted && route->face == CONSOLE) {
+        return session_check_form(request);
+    }
+    return route->parameters == NULL || ((!posted || request_read_body(request)) &&
+                                         request_has_only(request, route->parameters));
+}
+
 static void follow(struct request *request, const struct route *route, const char *method,
                    const char *path)
 {
@@ -129,8 +155,7 @@ static void follow(struct request *request, const struct route *route, const cha
             page_redirect(request, sign_in);
             free(sign_in);
         }
-    } else if ((route->parameters == NULL || request_has_only(request, route->parameters)) &&
-               (route->face == API || handle == route->get || session_check_form(request))) {
+    } else if (read_parameters(request, route, handle == route->post)) {
         handle(request);
     }
 }

@@ -15,8 +15,9 @@
 struct actor_text token_format(const struct db_token *token)
 {
     struct actor_text out;
-    snprintf(out.text, sizeof(out.text), "token %" PRId64 " (%s%s%s)", token->id,
-             role_name(token->role), token->label[0] != '\0' ? ", " : "", token->label);
+    snprintf(out.text, sizeof(out.text), "token %" PRId64 " (%s%s%s%s%s)", token->id,
+             role_name(token->role), token->registrar[0] != '\0' ? " " : "", token->registrar,
+             token->label[0] != '\0' ? ", " : "", token->label);
     return out;
 }
 
@@ -33,9 +34,10 @@ json_t *token_describe(struct db *db, const struct db_token *token)
         json_array_append_new(list, json_name(child));
     }
     names_free(&children);
-    return json_pack("{sI ss? so so so so}", "id", (json_int_t)token->id, "role",
-                     role_name(token->role), "label", json_printable(token->label), "children",
-                     list, "created", time_or_null(token->created_at), "revoked",
+    return json_pack("{sI ss? so so so so so}", "id", (json_int_t)token->id, "role",
+                     role_name(token->role), "label", json_printable(token->label), "registrar",
+                     json_printable(token->registrar[0] != '\0' ? token->registrar : NULL),
+                     "children", list, "created", time_or_null(token->created_at), "revoked",
                      time_or_null(token->revoked_at));
 }
 
@@ -44,9 +46,10 @@ static void audit_token(struct db *db, const struct db_token *token, const char 
 {
     json_t *described = token_describe(db, token);
     json_t *particulars =
-        json_pack("{sI sO sO sO}", "token_id", (json_int_t)token->id, "role",
+        json_pack("{sI sO sO sO sO}", "token_id", (json_int_t)token->id, "role",
                   json_object_get(described, "role"), "label", json_object_get(described, "label"),
-                  "children", json_object_get(described, "children"));
+                  "registrar", json_object_get(described, "registrar"), "children",
+                  json_object_get(described, "children"));
     json_decref(described);
     audit_action(db, event, NULL, actor, particulars, "The %s token %" PRId64 " was %s.",
                  role_name(token->role), token->id, verb);

@@ -12,15 +12,15 @@
 #define LINK_PATH "/approve/"
 
 struct actor_text {
-    char text[MAX_TOKEN_LABEL + 48];
+    char text[MAX_TOKEN_LABEL + MAX_REGISTRAR + 48];
 };
 
 /* Like "token 3 (operator)", valid until the end of the enclosing expression. */
 #define TOKEN_TEXT(token) (token_format(token).text)
 struct actor_text token_format(const struct db_token *token);
 
-/* Takes the role and label from `token`, and fills in the rest. Returns what the holder is to
- * present, which the caller frees with secret_free. */
+/* Takes the role, registrar and label from `token`, and fills in the rest. Returns what the holder
+ * is to present, which the caller frees with secret_free. */
 char *token_create(struct db *db, struct db_token *token, const struct names *children,
                    const char *actor);
 void token_revoke(struct db *db, struct db_token *token, const char *actor);

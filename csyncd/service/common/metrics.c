@@ -121,6 +121,9 @@ enum {
     GAUGE_UP,
     GAUGE_HELD,
     GAUGE_AGE,
+    GAUGE_HALTED,
+    GAUGE_FILE_UP,
+    GAUGE_FILE_HELD,
     GAUGE_COUNT,
 };
 
@@ -132,18 +135,34 @@ static const struct {
     {"parent_up", "Whether the last refresh of the inventory succeeded."},
     {"inventory_held", "Whether a refresh that lost many delegations awaits the operator."},
     {"inventory_age_seconds", "Time since the inventory was last known to be current."},
+    {"parent_halted", "Whether nothing is sent to the parent until the operator accepts."},
+    {"registrations_up", "Whether the registrations file was taken when it was last read."},
+    {"registrations_held", "Whether a registrations file that lost many rows awaits the operator."},
 };
 
-static void write_parent(struct buffer samples[GAUGE_COUNT], struct db *db, const struct name *zone)
+static void write_parent(struct buffer samples[GAUGE_COUNT], struct db *db,
+                         const struct parent_config *config)
 {
     struct db_parent parent;
-    db_parent_find(db, zone, &parent);
+    struct db_parent file;
+    db_parent_find(db, &config->zone, &parent);
+    db_parent_registrations(db, parent.id, &file);
     bool loaded = parent.refreshed_at != 0;
-    const double values[GAUGE_COUNT] = {(double)parent.children, loaded && parent.error[0] == '\0',
-                                        parent.held != NOT_HELD,
-                                        seconds(clock_wall_ms() - parent.refreshed_at)};
-    struct name_text name = name_format(zone);
-    for (size_t gauge = 0; gauge < (loaded ? GAUGE_COUNT : GAUGE_AGE); gauge++) {
+    const double values[GAUGE_COUNT] = {
+        [GAUGE_CHILDREN] = (double)parent.children,
+        [GAUGE_UP] = loaded && parent.error[0] == '\0',
+        [GAUGE_HELD] = parent.held != NOT_HELD,
+        [GAUGE_AGE] = seconds(clock_wall_ms() - parent.refreshed_at),
+        [GAUGE_HALTED] = parent.halted[0] != '\0',
+        [GAUGE_FILE_UP] = file.refreshed_at != 0 && file.error[0] == '\0',
+        [GAUGE_FILE_HELD] = file.held != NOT_HELD,
+    };
+    struct name_text name = name_format(&config->zone);
+    for (size_t gauge = 0;
+         gauge < (config->registrations_file != NULL ? GAUGE_COUNT : GAUGE_FILE_UP); gauge++) {
+        if (gauge == GAUGE_AGE && !loaded) {
+            continue;
+        }
         buffer_printf(&samples[gauge], "csyncd_%s{parent=\"", PARENT_GAUGES[gauge].name);
         /* Of what a label has to escape, a name's text can hold only the backslash. */
         for (const char *at = name.text; *at != '\0'; at++) {
@@ -157,7 +176,7 @@ void metrics_write_stored(struct buffer *out, const struct config *config, struc
 {
     struct buffer samples[GAUGE_COUNT] = {0};
     FOR_EACH (parent, &config->parents) {
-        write_parent(samples, db, &parent->zone);
+        write_parent(samples, db, parent);
     }
     for (size_t gauge = 0; gauge < GAUGE_COUNT; gauge++) {
         declare(out, PARENT_GAUGES[gauge].name, "gauge", PARENT_GAUGES[gauge].help);

@@ -62,25 +62,61 @@ PRINTF_LIKE(3) static void state(json_t *topics, const char *topic, const char *
     va_end(arguments);
 }
 
+static const struct {
+    const char *name;
+    const char *words;
+} APPROVALS[] = {
+    [APPROVAL_BY_FLAG] = {"flag", "Honoured. With the flag set, a change is applied at once; "
+                                  "without it, the change waits for approval."},
+    [APPROVAL_ALWAYS] = {"always", "Not honoured: every change waits for approval."},
+    [APPROVAL_BY_OPERATOR] = {"operator", "Not honoured: every change waits for approval, which "
+                                          "only the registry's operator can give."},
+};
+
+static void state_roll_out(json_t *topics, const struct policy_settings *policy)
+{
+    state(topics, "Mode", "%s",
+          policy->observe ? "Observe. Children are polled and their results are shown, but no "
+                            "delegation is changed yet."
+                          : "Apply. A change that passes every check is made in the parent.");
+    state(topics, "Opt-in", "%s",
+          policy->opt_in
+              ? "Required. Only domains that the registrar or the registry has enrolled are polled."
+              : "Not required. A domain is polled unless it is locked or has opted out.");
+}
+
+/* Returns them as a new array. */
+static json_t *state_sources(json_t *topics, const struct addresses *sources)
+{
+    json_t *addresses = json_array();
+    struct buffer text = {0};
+    FOR_EACH (source, sources) {
+        json_array_append_new(addresses, json_address(source));
+        buffer_printf(&text, "%s%s", text.size > 0 ? " and " : "", ADDRESS_TEXT(source));
+    }
+    if (text.size > 0) {
+        state(topics, "Source addresses", "Polls come from %s.", buffer_text(&text));
+    }
+    buffer_free(&text);
+    return addresses;
+}
+
 static void state_processing(json_t *topics, const struct config *config,
                              const struct parent_config *parent)
 {
     const struct policy_settings *policy = &parent->policy;
     state(topics, "Support",
-          "CSYNC records (RFC 7477) are processed for every child of %s that has a DS record. "
+          "CSYNC records (RFC 7477) are processed for children of %s that have a DS record. "
           "Every answer must validate from that DS set, with algorithm %s8, 10, 13, 14, 15 or 16.",
           NAME_TEXT(&parent->zone), policy->allow_sha1 ? "5, 7, " : "");
+    state_roll_out(topics, policy);
     state(topics, "Types", "NS, A and AAAA. A record that lists any other type is refused whole.");
     state(topics, "Polling",
           "Each child is polled every %s, unless it has been given an interval of its own. A poll "
           "that is deferred or fails is repeated after %s, and then less often.",
           DURATION_WORDS(config->scan.interval), DURATION_WORDS(config->scan.retry));
     state(topics, "Immediate flag", "%s An approval is for one exact change, and lasts %s.",
-          policy->approval != APPROVAL_BY_FLAG
-              ? "Not honoured: every change waits for approval."
-              : "Honoured. With the flag set, a change is applied at once; without it, the change "
-                "waits for approval.",
-          DURATION_WORDS(policy->approval_lifetime));
+          APPROVALS[policy->approval].words, DURATION_WORDS(policy->approval_lifetime));
     state(topics, "Name servers",
           "Before any change, every %saddress of every name server in the delegation is asked over "
           "TCP, and all must agree. Once one has been silent for %s, the others decide without it. "
@@ -125,11 +161,13 @@ json_t *statement_of(const struct config *config, const struct parent_config *pa
     json_t *dsync = dsync_of(&config->notify, &parent->zone);
     json_t *topics = json_array();
     state_processing(topics, config, parent);
+    json_t *sources = state_sources(topics, &config->scan.sources);
     state_contact(topics, &config->http, url, dsync);
     json_t *statement = json_pack(
-        "{so s[sss] sI ss sI sI so so so}", "parent", json_name(&parent->zone), "types", "NS", "A",
-        "AAAA", "interval_seconds", (json_int_t)(config->scan.interval / MS_PER_SECOND), "approval",
-        parent->policy.approval != APPROVAL_BY_FLAG ? "always" : "flag", "min_ns",
+        "{so s[sss] sI ss sb so ss sI sI so so so}", "parent", json_name(&parent->zone), "types",
+        "NS", "A", "AAAA", "interval_seconds", (json_int_t)(config->scan.interval / MS_PER_SECOND),
+        "mode", parent->policy.observe ? "observe" : "apply", "opt_in", parent->policy.opt_in,
+        "source_addresses", sources, "approval", APPROVALS[parent->policy.approval].name, "min_ns",
         (json_int_t)parent->policy.min_ns, "max_ns", (json_int_t)parent->policy.max_ns, "url",
         json_printable(url), "dsync", dsync, "statement", topics);
     free(url);

@@ -6,8 +6,11 @@
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/parts.h"
+#include "csyncd/service/console/search.h"
 #include "csyncd/service/http/actions.h"
+#include "csyncd/service/http/lists.h"
 #include "csyncd/util/clock.h"
+#include "db/journal.h"
 
 #define PAGE_SIZE 25
 
@@ -17,6 +20,9 @@ static void write_change(struct buffer *out, const json_t *pending)
     part_child(out, json_text(pending, "child"));
     HTML(out, "</h2><p class=\"quiet\">Change %" PRId64 ", asked for ", json_number(pending, "id"));
     part_time(out, json_text(pending, "created"));
+    if (json_text(pending, "registrar") != NULL) {
+        HTML(out, " · registrar %s", json_text(pending, "registrar"));
+    }
     HTML(out, "</p></div>");
     part_badge(out, pending);
     HTML(out, "</div>");
@@ -32,18 +38,27 @@ static void write_queued(struct request *request, const json_t *pending)
     int64_t id = json_number(pending, "id");
     HTML(out, "<section class=\"card\" id=\"change-%" PRId64 "\">", id);
     write_change(out, pending);
-    if (request->token.role != ROLE_AUDITOR) {
+    struct name child;
+    if (request->token.role != ROLE_AUDITOR && name_parse(&child, json_text(pending, "child"))) {
         HTML(out, "<div class=\"buttons\">");
-        page_button(request, "/pending", id, "approve", "primary", "Approve");
+        if (role_may_approve(request, &child)) {
+            page_button(request, "/pending", id, "approve", "primary", "Approve");
+        }
         page_button(request, "/pending", id, "reject", "danger", "Reject");
-        page_button(request, "/pending", id, "link", "", "Get an approval link");
+        if (!approval_needs_operator(request->site->config, &child)) {
+            page_button(request, "/pending", id, "link", "", "Get an approval link");
+        }
         HTML(out, "</div>");
+        if (!role_may_approve(request, &child)) {
+            HTML(out, "<p class=\"quiet\">Note: %s.</p>", ONLY_OPERATORS_APPROVE);
+        }
     }
     HTML(out, "</section>");
 }
 
-static void write_decision(struct buffer *out, const struct db_pending *pending)
+static void write_decision(struct request *request, const struct db_pending *pending)
 {
+    struct buffer *out = &request->body;
     static const char *const FATES[] = {
         [PENDING_WAITING] = "still waits",
         [PENDING_APPROVED] = "is approved. It is applied if a new poll finds the same change",
@@ -53,16 +68,18 @@ static void write_decision(struct buffer *out, const struct db_pending *pending)
     };
     HTML(out, "<p class=\"notice\" role=\"status\">The change to ");
     part_child(out, NAME_TEXT(&pending->child));
-    HTML(out, " %s.</p>", FATES[pending->state]);
+    bool too_late = pending->state == PENDING_REJECTED &&
+                    db_journal_is_sent(request_db(request), &pending->child);
+    HTML(out, " %s.%s</p>", FATES[pending->state], too_late ? " " ALREADY_SENT : "");
 }
 
 /* The notice rests on the database, so that a crafted URL cannot make it lie. */
 static void write_notice(struct request *request, int64_t decided)
 {
     struct db_pending pending;
-    if (db_pending_find(request_db(request), decided, &pending) &&
-        may_act_for(request, &pending.child) && pending.state != PENDING_WITHDRAWN) {
-        write_decision(&request->body, &pending);
+    if (db_pending_find(request_db(request), decided, &pending) && may_decide(request, &pending) &&
+        pending.state != PENDING_WITHDRAWN) {
+        write_decision(request, &pending);
     }
     db_pending_free(&pending);
 }
@@ -70,29 +87,24 @@ static void write_notice(struct request *request, int64_t decided)
 void page_pending(struct request *request)
 {
     int64_t decided = 0;
-    json_t *page = request_number(request, "decided", &decided)
-                       ? action_list_pending(request, PAGE_SIZE)
-                       : NULL;
-    if (page == NULL) {
-        return;
-    }
+    json_t *page =
+        request_number(request, "decided", &decided) ? list_pending(request, PAGE_SIZE) : NULL;
     struct buffer *out = page_open(request, "Approvals", "/pending");
     HTML(out, "<div class=\"heading\"><div><h1>Approvals</h1><p class=\"quiet\">An approval is for "
               "exactly the change shown. The child is polled again before it is applied.</p>"
               "</div></div>");
     write_notice(request, decided);
-    page_notice_note(request, page);
-    const json_t *entries = json_object_get(page, "entries");
+    search_open(request, "/pending");
+    search_text(request, "Domain", "child", "any");
+    search_close(request);
+    bool searched =
+        request_field(request, "child") != NULL || request_field(request, "registrar") != NULL;
+    const json_t *entries = search_entries(
+        request, page, searched ? "No waiting change matches." : "Nothing waits for approval.");
     for (size_t i = 0; i < json_array_size(entries); i++) {
         write_queued(request, json_array_get(entries, i));
     }
-    if (json_array_size(entries) == 0) {
-        HTML(out, "<p class=\"card empty\">Nothing waits for approval.</p>");
-    }
-    if (json_text(page, "next") != NULL) {
-        HTML(out, "<a class=\"button\" rel=\"next\" href=\"/pending?cursor=%s\">More</a>",
-             json_text(page, "next"));
-    }
+    search_next(request, "/pending", page, "More");
     page_close(request);
     json_decref(page);
 }
@@ -170,9 +182,16 @@ void page_link(struct request *request)
     HTML(out, "<form class=\"buttons\" method=\"post\" action=\"" LINK_PATH "%s\">",
          request->argument);
     page_form_proof(request);
-    HTML(out, "<button class=\"primary\" name=\"decision\" value=\"approve\">Approve</button>"
-              "<button class=\"danger\" name=\"decision\" value=\"reject\">Reject</button></form>"
-              "</section><p class=\"quiet\">This link works once, until ");
+    bool only_rejects = approval_needs_operator(request->site->config, &pending.child);
+    if (!only_rejects) {
+        HTML(out, "<button class=\"primary\" name=\"decision\" value=\"approve\">Approve</button>");
+    }
+    HTML(out, "<button class=\"danger\" name=\"decision\" "
+              "value=\"reject\">Reject</button></form></section>");
+    if (only_rejects) {
+        HTML(out, "<p class=\"notice\">Note: %s.</p>", ONLY_OPERATORS_APPROVE);
+    }
+    HTML(out, "<p class=\"quiet\">This link works once, until ");
     part_time(out, TIME_TEXT(link.expires_at / MS_PER_SECOND));
     HTML(out, ".</p></div>");
     page_close(request);
@@ -197,14 +216,19 @@ void form_use_link(struct request *request)
     if (!follow_link(request, db, &link, &pending)) {
         return;
     }
+    if (approve && approval_needs_operator(request->site->config, &pending.child)) {
+        refuse(request, MHD_HTTP_FORBIDDEN, ONLY_OPERATORS_APPROVE);
+        db_pending_free(&pending);
+        return;
+    }
     struct address source = request_source(request);
     char *actor = mem_format("link %" PRId64 " from %s", link.id, ADDRESS_TEXT(&source));
-    approval_decide(db, &pending, approve, actor, false);
+    json_decref(approval_decide(db, &pending, approve, actor, false));
     free(actor);
 
     struct buffer *out = page_open(request, "Thank you", NULL);
     HTML(out, "<section class=\"card medium\"><h1>Thank you</h1>");
-    write_decision(out, &pending);
+    write_decision(request, &pending);
     HTML(out, "</section>");
     page_close(request);
     db_pending_free(&pending);

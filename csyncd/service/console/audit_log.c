@@ -2,31 +2,20 @@
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/parts.h"
+#include "csyncd/service/console/search.h"
 #include "csyncd/service/http/actions.h"
+#include "csyncd/service/http/lists.h"
 
 #define PAGE_SIZE 50
 
 static void write_search(struct request *request)
 {
-    struct buffer *out = &request->body;
-    HTML(out,
-         "<form class=\"card filters\" action=\"/audit\"><label>Domain<input name=\"child\" "
-         "value=\"%s\" placeholder=\"any\" autocapitalize=\"none\" spellcheck=\"false\"></label>"
-         "<label>Outcome<select name=\"outcome\"><option value=\"\">any</option>",
-         request_field(request, "child"));
-    enum outcome chosen = outcome_from_name(request_field(request, "outcome"));
-    for (enum outcome outcome = OUTCOME_NONE + 1; outcome < OUTCOME_COUNT; outcome++) {
-        if (outcome == chosen) {
-            HTML(out, "<option selected>%s</option>", outcome_name(outcome));
-        } else if (outcome != OUTCOME_WOULD_APPLY) {
-            HTML(out, "<option>%s</option>", outcome_name(outcome));
-        }
-    }
-    HTML(out,
-         "</select></label><label>Since<input name=\"since\" value=\"%s\" "
-         "placeholder=\"2026-03-01 or 7d\"></label><label>Until<input name=\"until\" value=\"%s\" "
-         "placeholder=\"now\"></label><button class=\"primary\">Search</button></form>",
-         request_field(request, "since"), request_field(request, "until"));
+    search_open(request, "/audit");
+    search_text(request, "Domain", "child", "any");
+    search_outcome(request);
+    search_text(request, "Since", "since", "2026-03-01 or 7d");
+    search_text(request, "Until", "until", "now");
+    search_close(request);
 }
 
 static void write_row(struct buffer *out, const json_t *entry)
@@ -43,31 +32,14 @@ static void write_row(struct buffer *out, const json_t *entry)
          json_text(entry, "detail"));
 }
 
-static void write_older(struct request *request, const char *cursor)
-{
-    static const char *const KEPT[] = {"child", "outcome", "since", "until", "limit"};
-    HTML(&request->body, "<a class=\"button\" rel=\"next\" href=\"/audit?cursor=%s", cursor);
-    for (size_t i = 0; i < COUNT_OF(KEPT); i++) {
-        char *encoded = url_encode(request_field(request, KEPT[i]));
-        HTML(&request->body, "&amp;%s=%s", KEPT[i], encoded);
-        free(encoded);
-    }
-    HTML(&request->body, "\">Older entries</a>");
-}
-
 void page_audit(struct request *request)
 {
-    json_t *page = action_list_audit(request, PAGE_SIZE, true);
+    json_t *page = list_audit(request, PAGE_SIZE, true);
     struct buffer *out = page_open(request, "Audit log", "/audit");
     HTML(out, "<div class=\"heading\"><h1>Audit log</h1></div>");
     write_search(request);
-    page_notice_note(request, page);
-    const json_t *entries = json_object_get(page, "entries");
-    if (page == NULL) {
-        page_notice_refusal(request);
-    } else if (json_array_size(entries) == 0) {
-        HTML(out, "<p class=\"card empty\">No entry matches.</p>");
-    } else {
+    const json_t *entries = search_entries(request, page, "No entry matches.");
+    if (entries != NULL) {
         HTML(out, "<section class=\"card\"><table class=\"list\"><thead><tr><th>Entry</th>"
                   "<th>Time</th><th>Domain</th><th>What</th><th>Detail</th></tr></thead><tbody>");
         for (size_t i = 0; i < json_array_size(entries); i++) {
@@ -75,17 +47,17 @@ void page_audit(struct request *request)
         }
         HTML(out, "</tbody></table></section>");
     }
-    if (json_text(page, "next") != NULL) {
-        write_older(request, json_text(page, "next"));
-    }
+    search_next(request, "/audit", page, "Older entries");
     page_close(request);
     json_decref(page);
 }
 
 static void write_provenance(struct buffer *out, const json_t *entry)
 {
-    static const char *const FACTS[][2] = {
-        {"parent", "Parent"}, {"trigger", "Triggered by"}, {"approved_by", "Approved by"}};
+    static const char *const FACTS[][2] = {{"parent", "Parent"},
+                                           {"registrar", "Registrar"},
+                                           {"trigger", "Triggered by"},
+                                           {"approved_by", "Approved by"}};
     HTML(out, "<section class=\"card\"><h3>Record</h3><dl>");
     for (size_t i = 0; i < COUNT_OF(FACTS); i++) {
         if (json_text(entry, FACTS[i][0]) != NULL) {
@@ -112,7 +84,12 @@ void page_audit_entry(struct request *request)
     part_time(out, json_text(entry, "time"));
     HTML(out, "%s", json_text(entry, "child") != NULL ? " · " : "");
     part_child(out, json_text(entry, "child"));
-    HTML(out, "</p></div></div>");
+    HTML(out, "</p></div>");
+    if (request->token.role == ROLE_OPERATOR && result_outcome(entry) == OUTCOME_APPLIED) {
+        HTML(out, "<a class=\"button danger\" href=\"/audit/%" PRId64 "/revert\">Revert…</a>",
+             json_number(entry, "id"));
+    }
+    HTML(out, "</div>");
     part_verdict(out, entry);
     if (json_array_size(json_object_get(entry, "add")) +
             json_array_size(json_object_get(entry, "remove")) >

@@ -13,8 +13,9 @@
 #define MIN_BAR_HEIGHT 8
 
 /* Nearly all polls are quiet ones, which on one scale would flatten the rest. */
-static const enum outcome NOTABLE[] = {OUTCOME_APPLIED, OUTCOME_PENDING, OUTCOME_DEFERRED,
-                                       OUTCOME_REFUSED, OUTCOME_FAILED,  OUTCOME_NONE};
+static const enum outcome NOTABLE[] = {OUTCOME_APPLIED,  OUTCOME_WOULD_APPLY, OUTCOME_PENDING,
+                                       OUTCOME_DEFERRED, OUTCOME_REFUSED,     OUTCOME_FAILED,
+                                       OUTCOME_NONE};
 static const enum outcome QUIET[] = {OUTCOME_IN_SYNC, OUTCOME_NO_CSYNC, OUTCOME_SKIPPED,
                                      OUTCOME_NONE};
 
@@ -91,7 +92,8 @@ static void write_plot(struct buffer *out, const struct series *series,
 {
     HTML(out, "<ul class=\"legend\">");
     for (const enum outcome *outcome = outcomes; *outcome != OUTCOME_NONE; outcome++) {
-        HTML(out, "<li class=\"%s\">%s <b>", outcome_name(*outcome), outcome_name(*outcome));
+        HTML(out, "<li class=\"%s\"><a href=\"/children?outcome=%s\">%s</a> <b>",
+             outcome_name(*outcome), outcome_name(*outcome), outcome_name(*outcome));
         part_count(out, series->totals[*outcome]);
         HTML(out, "</b></li>");
     }

@@ -3,6 +3,7 @@
 
 #include "csyncd/service/common/statement.h"
 #include "csyncd/service/common/suggest.h"
+#include "csyncd/service/console/desk.h"
 #include "csyncd/service/console/explain.h"
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
@@ -63,7 +64,14 @@ static void write_child_heading(struct request *request, const struct db_child *
          NAME_TEXT(&child->name));
     part_time(out, json_text(result, "time"));
     HTML(out, " · next ");
-    part_time(out, TIME_TEXT(child->next_poll / MS_PER_SECOND));
+    if (json_text(result, "next_poll") != NULL) {
+        part_time(out, json_text(result, "next_poll"));
+    } else {
+        HTML(out, "when it has a DS record");
+    }
+    if (json_text(result, "registrar") != NULL) {
+        HTML(out, " · registrar %s", json_text(result, "registrar"));
+    }
     HTML(out, "</p></div><div class=\"buttons\">");
     bool is_own = may_act_for(request, &child->name);
     struct db_pending pending;
@@ -117,7 +125,9 @@ void page_child(struct request *request)
                  ? "The poll has finished."
                  : "The poll is under way. Load this page again in a moment for its result.");
     }
+    desk_write_notices(request, &name, result);
     explain_result(request, &child, result);
+    desk_write_forms(request, &name);
     page_close(request);
     json_decref(result);
 }
@@ -128,11 +138,7 @@ void form_poll(struct request *request)
     json_t *result = NULL;
     if (action_parse_name(request, request_field(request, "name"), &child) &&
         action_poll(request, &child, POLL_WAIT_SECONDS, &result)) {
-        char *encoded = url_encode(NAME_TEXT(&child));
-        char *path = mem_format("/child?name=%s&poll=%s", encoded, result ? "done" : "queued");
-        page_redirect(request, path);
-        free(path);
-        free(encoded);
+        page_redirect_to_child(request, NAME_TEXT(&child), "poll", result ? "done" : "queued");
         json_decref(result);
     }
 }

@@ -1,13 +1,16 @@
-/* The first page after signing in: the whole service for staff, and its children for a token. */
+/* The first page after signing in: the whole service for staff, and their own children for the
+ * others. */
+#include "csyncd/action/standing.h"
 #include "csyncd/service/console/chart.h"
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/parts.h"
-#include "csyncd/service/http/actions.h"
+#include "csyncd/service/http/access.h"
 #include "csyncd/util/clock.h"
 #include "db/parents.h"
 
 #define MAX_CHILDREN_SHOWN 500
+#define MAX_TALLY 9999
 #define COUNT_REUSE_FACTOR 20
 #define QUICK_COUNT_MS 20
 
@@ -24,6 +27,36 @@ static void write_figure(struct buffer *out, const char *label, int64_t count, c
     }
 }
 
+static void write_tally(struct request *request, const struct child_filter *filter)
+{
+    struct buffer *out = &request->body;
+    int64_t count = db_listing_count(request_db(request), filter, MAX_TALLY + 1);
+    const char *label = filter->locked ? "locked" : outcome_name(filter->outcome);
+    HTML(out, "<a class=\"card figure\" href=\"/children?%s=%s\"><b>",
+         filter->locked ? "locked" : "outcome", filter->locked ? "true" : label);
+    part_count(out, count);
+    HTML(out, "%s</b>%s</a>", count > MAX_TALLY ? "+" : "", label);
+}
+
+/* The domains that someone may have to look at. */
+static void write_tallies(struct request *request)
+{
+    static const enum outcome NOTABLE[] = {OUTCOME_WOULD_APPLY, OUTCOME_PENDING, OUTCOME_DEFERRED,
+                                           OUTCOME_REFUSED, OUTCOME_FAILED};
+    struct child_filter filter = {
+        standing_parents(request_db(request), request->site->config, NULL),
+        .registrar = own_registrar(request)};
+    HTML(&request->body, "<h3>Domains by their last result</h3><div class=\"tally\">");
+    for (size_t i = 0; i < COUNT_OF(NOTABLE); i++) {
+        filter.outcome = NOTABLE[i];
+        write_tally(request, &filter);
+    }
+    write_tally(request, &(struct child_filter){filter.parents, .registrar = filter.registrar,
+                                                .locked = true});
+    HTML(&request->body, "</div>");
+    free(filter.parents.items);
+}
+
 /* In a first sweep this walks millions of rows, so a slow count is used again for a while. */
 static int64_t count_due(struct site *site, struct db *db)
 {
@@ -31,7 +64,9 @@ static int64_t count_due(struct site *site, struct db *db)
     if (start < site->children_due_until) {
         return site->children_due;
     }
-    int64_t due = db_children_count_due(db, clock_wall_ms());
+    struct db_ids parents = standing_parents(db, site->config, NULL);
+    int64_t due = db_listing_count_due(db, &parents, clock_wall_ms());
+    free(parents.items);
     int64_t took = clock_steady_ms() - start;
     if (took > QUICK_COUNT_MS && !db_failed(db)) {
         site->children_due = due;
@@ -56,23 +91,48 @@ static void write_sweep(struct buffer *out, const struct site *site, int64_t chi
          DURATION_WORDS(site->config->scan.interval));
 }
 
+static void write_state(struct buffer *out, struct db *db, const struct parent_config *config,
+                        const struct db_parent *parent)
+{
+    struct db_parent file = {0};
+    if (config->registrations_file != NULL) {
+        db_parent_registrations(db, parent->id, &file);
+    }
+    if (parent->error[0] != '\0') {
+        HTML(out, "<div class=\"fault\">%s</div>", parent->error);
+    } else {
+        HTML(out, "%s", parent->refreshed_at != 0 ? "up to date" : "being read");
+    }
+    if (config->policy.observe) {
+        HTML(out, "<div>only observed: nothing is written</div>");
+    }
+    if (parent->halted[0] != '\0') {
+        HTML(out, "<div class=\"fault\">Halted until <code>csyncd accept</code>, since %s</div>",
+             parent->halted);
+    }
+    if (file.error[0] != '\0') {
+        HTML(out, "<div class=\"fault\">Registrations: %s</div>", file.error);
+    }
+}
+
 static void write_parent(struct buffer *out, struct db *db, const struct parent_config *config)
 {
     struct db_parent parent;
     db_parent_find(db, &config->zone, &parent);
-    HTML(out, "<tr><td class=\"name\">%s</td><td data-label=\"Children\">",
-         NAME_TEXT(&config->zone));
+    char *encoded = url_encode(NAME_TEXT(&config->zone));
+    HTML(out,
+         "<tr><td class=\"name\">%s</td><td data-label=\"Children\"><a "
+         "href=\"/children?parent=%s\">",
+         NAME_TEXT(&config->zone), encoded);
+    free(encoded);
     part_count(out, parent.children);
-    HTML(out, "</td><td>%s → %s</td><td data-label=\"Read\">", source_kind_name(config->source),
+    HTML(out, "</a></td><td>%s → %s</td><td data-label=\"Read\">", source_kind_name(config->source),
          backend_kind_name(config->backend));
     part_time(out,
               parent.refreshed_at != 0 ? TIME_TEXT(parent.refreshed_at / MS_PER_SECOND) : NULL);
-    if (parent.error[0] != '\0') {
-        HTML(out, "</td><td class=\"wide fault\">%s</td></tr>", parent.error);
-    } else {
-        HTML(out, "</td><td class=\"wide quiet\">%s</td></tr>",
-             parent.refreshed_at != 0 ? "up to date" : "being read");
-    }
+    HTML(out, "</td><td class=\"wide quiet\">");
+    write_state(out, db, config, &parent);
+    HTML(out, "</td></tr>");
 }
 
 static void write_service(struct request *request)
@@ -90,11 +150,12 @@ static void write_service(struct request *request)
         changes += db_parent_changes_last_hour(db, parent.id, now);
     }
     HTML(out, "<div class=\"figures\">");
-    write_figure(out, "delegations", children, NULL);
+    write_figure(out, "delegations", children, "/children");
     write_figure(out, "waiting for approval", db_pending_count_waiting(db), "/pending");
     write_figure(out, "changed in the last hour", changes, "/audit?outcome=applied");
     write_figure(out, "being polled now", site->stats->polls_in_flight, NULL);
     HTML(out, "</div>");
+    write_tallies(request);
     write_sweep(out, site, children, count_due(site, db));
 
     bool by_day = request_field(request, "days") != NULL;
@@ -155,6 +216,12 @@ void page_overview(struct request *request)
 {
     HTML(page_open(request, "Overview", "/overview"),
          "<div class=\"heading\"><h1>Overview</h1></div>");
-    (is_staff(request) ? write_service : write_own_children)(request);
+    if (own_registrar(request) != NULL) {
+        write_tallies(request);
+        HTML(&request->body, "<a class=\"button\" href=\"/children\">All domains of %s</a>",
+             own_registrar(request));
+    } else {
+        (is_staff(request) ? write_service : write_own_children)(request);
+    }
     page_close(request);
 }

@@ -2,13 +2,13 @@
 
 #include <string.h>
 
-#include "csyncd/report/json.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/session.h"
 #include "csyncd/service/console/way_back.h"
 #include "policy/base/embed.h"
 
 EMBED(asset_style, "csyncd/service/assets/console.css");
+EMBED(asset_form_style, "csyncd/service/assets/forms.css");
 EMBED(asset_icon, "csyncd/service/assets/icon.svg");
 
 static const struct {
@@ -16,7 +16,8 @@ static const struct {
     const char *label;
     bool needs_token;
 } TABS[] = {
-    {"/overview", "Overview", true}, {"/pending", "Approvals", true}, {"/audit", "Audit log", true},
+    {"/overview", "Overview", true}, {"/children", "Domains", true},
+    {"/pending", "Approvals", true}, {"/audit", "Audit log", true},
     {"/", "Look up", false},         {"/policy", "Policy", false},
 };
 
@@ -35,8 +36,9 @@ static void write_account(struct request *request)
         return;
     }
     HTML(&request->body,
-         "<form class=\"account\" method=\"post\" action=\"/sign-out\"><span>%s%s%s</span>",
-         token->label, token->label[0] != '\0' ? " · " : "", role_name(token->role));
+         "<form class=\"account\" method=\"post\" action=\"/sign-out\"><span>%s%s%s %s</span>",
+         token->label, token->label[0] != '\0' ? " · " : "", role_name(token->role),
+         token->registrar);
     page_form_proof(request);
     HTML(&request->body, "<button>Sign out</button></form>");
 }
@@ -54,7 +56,9 @@ struct buffer *page_open(struct request *request, const char *title, const char 
          "<a class=\"brand\" href=\"/\"><img src=\"/assets/icon.svg\" alt=\"\">csyncd</a><nav>",
          title);
     for (size_t i = 0; i < COUNT_OF(TABS); i++) {
-        if (!TABS[i].needs_token || request->token.role != ROLE_NONE) {
+        enum role role = request->token.role;
+        if ((!TABS[i].needs_token || role != ROLE_NONE) &&
+            (role != ROLE_CHILD || strcmp(TABS[i].path, "/children") != 0)) {
             HTML(out, "<a href=\"%s\" aria-current=\"%s\">%s</a>", TABS[i].path,
                  tab != NULL && strcmp(tab, TABS[i].path) == 0 ? "page" : "false", TABS[i].label);
         }
@@ -92,20 +96,22 @@ void page_redirect(struct request *request, const char *path)
     reply_header(request, "Location", "%s", path);
 }
 
+void page_redirect_to_child(struct request *request, const char *child, const char *field,
+                            const char *value)
+{
+    char *encoded = url_encode(child);
+    char *path = mem_format("/child?name=%s&%s=%s", encoded, field, value);
+    page_redirect(request, path);
+    free(path);
+    free(encoded);
+}
+
 void page_notice_refusal(struct request *request)
 {
     if (request->refusal.text[0] != '\0') {
         HTML(&request->body, "<p class=\"notice fault\" role=\"alert\">Sorry: %s.</p>",
              request->refusal.text);
         request->refusal.text[0] = '\0';
-    }
-}
-
-void page_notice_note(struct request *request, const json_t *list)
-{
-    if (json_text(list, "note") != NULL) {
-        HTML(&request->body, "<p class=\"notice\" role=\"status\">Note: %s.</p>",
-             json_text(list, "note"));
     }
 }
 
@@ -129,6 +135,7 @@ void page_asset(struct request *request)
 {
     if (strcmp(request->argument, "console.css") == 0) {
         reply_text(request, "text/css; charset=utf-8", asset_style);
+        buffer_printf(&request->body, "%s", asset_form_style);
     } else if (strcmp(request->argument, "icon.svg") == 0) {
         reply_text(request, "image/svg+xml", asset_icon);
     } else {

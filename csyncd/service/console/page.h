@@ -17,12 +17,13 @@ void page_button(struct request *request, const char *path, int64_t id, const ch
 
 void page_redirect(struct request *request, const char *path);
 
+/* With one more parameter, which needs no encoding. */
+void page_redirect_to_child(struct request *request, const char *child, const char *field,
+                            const char *value);
+
 /* For a page that shows its form again after a mistake: moves the refusal, if there is one, into a
  * notice. The status stays. */
 void page_notice_refusal(struct request *request);
-
-/* Likewise for the "note" of a list, if it has one. */
-void page_notice_note(struct request *request, const json_t *list);
 
 /* Writes the request's refusal as a page. */
 void page_refusal(struct request *request);

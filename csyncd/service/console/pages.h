@@ -17,6 +17,18 @@ void form_sign_out(struct request *request);
 /* overview.c */
 void page_overview(struct request *request);
 
+/* children.c */
+void page_children(struct request *request);
+
+/* desk.c */
+void form_lock(struct request *request);
+void form_unlock(struct request *request);
+void form_reset(struct request *request);
+
+/* revert.c */
+void page_revert(struct request *request);
+void form_revert(struct request *request);
+
 /* approvals.c */
 void page_pending(struct request *request);
 void form_approve(struct request *request);

@@ -8,6 +8,9 @@
 #include "csyncd/service/common/metrics.h"
 #include "csyncd/service/common/statement.h"
 #include "csyncd/service/http/actions.h"
+#include "csyncd/service/http/lists.h"
+#include "csyncd/service/http/support.h"
+#include "csyncd/service/http/waiter.h"
 #include "csyncd/util/clock.h"
 #include "csyncd/util/textfile.h"
 #include "policy/base/embed.h"
@@ -52,26 +55,60 @@ void api_child(struct request *request)
     }
 }
 
+static void reply_result(struct request *request, const struct name *child, json_t *result)
+{
+    if (result != NULL) {
+        reply_json(request, MHD_HTTP_OK, result);
+    } else {
+        reply_json(request, MHD_HTTP_ACCEPTED,
+                   json_pack("{so ss}", "child", json_name(child), "status", "queued"));
+    }
+}
+
 void api_poll(struct request *request)
 {
     struct name child;
     int64_t wait = 0;
     json_t *result = NULL;
-    if (!action_parse_name(request, request->argument, &child) ||
-        !request_number(request, "wait", &wait) || !action_poll(request, &child, wait, &result)) {
-        return;
+    if (action_parse_name(request, request->argument, &child) &&
+        request_number(request, "wait", &wait) && action_poll(request, &child, wait, &result)) {
+        reply_result(request, &child, result);
     }
-    if (result != NULL) {
-        reply_json(request, MHD_HTTP_OK, result);
-    } else {
-        reply_json(request, MHD_HTTP_ACCEPTED,
-                   json_pack("{so ss}", "child", json_name(&child), "status", "queued"));
+}
+
+void api_children(struct request *request)
+{
+    reply_json(request, MHD_HTTP_OK, list_children(request, PAGE_SIZE));
+}
+
+void api_lock(struct request *request)
+{
+    reply_json(request, MHD_HTTP_OK, support_steer(request, request->argument, STEER_LOCK));
+}
+
+void api_unlock(struct request *request)
+{
+    reply_json(request, MHD_HTTP_OK, support_steer(request, request->argument, STEER_UNLOCK));
+}
+
+void api_reset(struct request *request)
+{
+    reply_json(request, MHD_HTTP_OK, support_steer(request, request->argument, STEER_RESET));
+}
+
+void api_revert(struct request *request)
+{
+    struct name child;
+    int64_t wait = MAX_WAIT_SECONDS;
+    json_t *result = NULL;
+    if (request_number(request, "wait", &wait) && support_revert(request, wait, &child, &result)) {
+        reply_result(request, &child, result);
     }
 }
 
 void api_audit(struct request *request)
 {
-    reply_json(request, MHD_HTTP_OK, action_list_audit(request, PAGE_SIZE, false));
+    reply_json(request, MHD_HTTP_OK, list_audit(request, PAGE_SIZE, false));
 }
 
 void api_audit_entry(struct request *request)
@@ -81,7 +118,7 @@ void api_audit_entry(struct request *request)
 
 void api_pending(struct request *request)
 {
-    reply_json(request, MHD_HTTP_OK, action_list_pending(request, PAGE_SIZE));
+    reply_json(request, MHD_HTTP_OK, list_pending(request, PAGE_SIZE));
 }
 
 void api_approve(struct request *request)

@@ -11,6 +11,11 @@ void api_challenge(struct request *request);
 
 void api_child(struct request *request);
 void api_poll(struct request *request);
+void api_children(struct request *request);
+void api_lock(struct request *request);
+void api_unlock(struct request *request);
+void api_reset(struct request *request);
+void api_revert(struct request *request);
 void api_audit(struct request *request);
 void api_audit_entry(struct request *request);
 void api_pending(struct request *request);

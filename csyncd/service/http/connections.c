@@ -49,7 +49,7 @@ bool is_trusted_proxy(const struct http_config *config, const struct address *ad
 
 int64_t reserve_for(enum role role)
 {
-    return role == ROLE_NONE ? 0 : role == ROLE_CHILD ? MAX_IN_RESERVE / 2 : MAX_IN_RESERVE;
+    return role == ROLE_NONE ? 0 : role_is_staff(role) ? MAX_IN_RESERVE : MAX_IN_RESERVE / 2;
 }
 
 static void *end_overdue(void *context)
@@ -191,8 +191,7 @@ bool connection_admit(struct connection *connection, const struct db_token *toke
         if (fits_limits(connection)) {
             connection->place = PLACE_WITHIN_LIMITS;
         } else if (reserve.all < reserve_for(token->role) &&
-                   (token->role != ROLE_CHILD ||
-                    reserve.of_token < MAX_IN_RESERVE_PER_CHILD_TOKEN)) {
+                   (role_is_staff(token->role) || reserve.of_token < MAX_IN_RESERVE_PER_TOKEN)) {
             connection->place = PLACE_RESERVE;
         }
     }

@@ -9,7 +9,7 @@
  * lobby, from which a token takes it to the reserve. Either serves it one request. */
 #define MAX_IN_LOBBY 64
 #define MAX_IN_RESERVE 64
-#define MAX_IN_RESERVE_PER_CHILD_TOKEN 8
+#define MAX_IN_RESERVE_PER_TOKEN 8 /* unless it is the registry's own */
 
 enum connection_phase {
     PHASE_NEW,     /* its first request has not arrived */
@@ -45,7 +45,7 @@ void connection_enter(struct connection *connection, enum connection_phase phase
 /* Whether any is owed a response. */
 bool connections_are_busy(struct connections *connections);
 
-/* How far the role may fill the reserve. Anyone can get a child's token, so those leave half. */
+/* How far the role may fill the reserve. Children and registrars leave half. */
 int64_t reserve_for(enum role role);
 
 bool is_trusted_proxy(const struct http_config *config, const struct address *address);

@@ -84,15 +84,22 @@ static bool decode(struct request *request, char *text)
            refuse(request, MHD_HTTP_BAD_REQUEST, "the request holds an encoded NUL");
 }
 
-static bool add_field(struct request *request, const char *name, const char *value)
+/* NULL if there are too many. */
+static struct field *add_plain_field(struct request *request, const char *name, const char *value)
 {
     if (request->fields.count == MAX_FIELDS) {
-        return refuse(request, MHD_HTTP_BAD_REQUEST, "there are more than %d parameters",
-                      MAX_FIELDS);
+        refuse(request, MHD_HTTP_BAD_REQUEST, "there are more than %d parameters", MAX_FIELDS);
+        return NULL;
     }
     struct field *field = LIST_ADD(&request->fields);
     *field = (struct field){mem_string(name), mem_string(value != NULL ? value : "")};
-    return decode(request, field->name) && decode(request, field->value);
+    return field;
+}
+
+static bool add_field(struct request *request, const char *name, const char *value)
+{
+    struct field *field = add_plain_field(request, name, value);
+    return field != NULL && decode(request, field->name) && decode(request, field->value);
 }
 
 static enum MHD_Result add_query_field(void *context, enum MHD_ValueKind kind, const char *name,
@@ -122,6 +129,27 @@ bool request_read_form(struct request *request)
         }
     }
     return true;
+}
+
+bool request_read_body(struct request *request)
+{
+    const char *body = buffer_text(&request->upload);
+    if (body[strspn(body, " \t\r\n")] != '{') {
+        return request_read_form(request);
+    }
+    json_t *object = json_decode(body);
+    bool valid =
+        object != NULL || refuse(request, MHD_HTTP_BAD_REQUEST, "the body is not valid JSON");
+    const char *name = NULL;
+    json_t *value = NULL;
+    json_object_foreach (object, name, value) {
+        char *text =
+            json_is_string(value) ? mem_string(json_string_value(value)) : json_encode(value);
+        valid = valid && add_plain_field(request, name, json_is_null(value) ? NULL : text) != NULL;
+        free(text);
+    }
+    json_decref(object);
+    return valid;
 }
 
 bool request_set_argument(struct request *request, const char *encoded, size_t length)
@@ -174,6 +202,18 @@ bool request_number(struct request *request, const char *name, int64_t *number)
     const char *text = request_field(request, name);
     return text == NULL || parse_number(text, number) ||
            refuse(request, MHD_HTTP_BAD_REQUEST, "%s must be a whole number, not \"%s\"", name,
+                  text);
+}
+
+bool request_flag(struct request *request, const char *name, bool *flag)
+{
+    const char *text = request_field(request, name);
+    if (text == NULL) {
+        return true;
+    }
+    *flag = strcasecmp(text, "true") == 0 || strcmp(text, "1") == 0;
+    return *flag || strcasecmp(text, "false") == 0 || strcmp(text, "0") == 0 ||
+           refuse(request, MHD_HTTP_BAD_REQUEST, "%s must be true or false, not \"%s\"", name,
                   text);
 }
 

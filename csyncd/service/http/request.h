@@ -73,6 +73,7 @@ bool request_is_abandoned(const struct request *request);
 /* These decode what they take, and refuse the request if they fail. */
 bool request_read_query(struct request *request);
 bool request_read_form(struct request *request);
+bool request_read_body(struct request *request); /* a JSON object, or else a form */
 bool request_set_argument(struct request *request, const char *encoded, size_t length);
 
 /* Refuses a field that is not among `names`, which ends with NULL, unless it starts with _. */
@@ -83,6 +84,9 @@ const char *request_field(const struct request *request, const char *name);
 
 /* Leaves *number as it is if the field is missing. Refuses what is not a whole number. */
 bool request_number(struct request *request, const char *name, int64_t *number);
+
+/* Likewise for true or false. */
+bool request_flag(struct request *request, const char *name, bool *flag);
 
 /* The argument as an id, or 0, which nothing has. */
 int64_t request_id(const struct request *request);

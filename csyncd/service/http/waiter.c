@@ -47,8 +47,9 @@ void waiter_answer(void *context, const json_t *result)
     unlock_or_free(waiter, waiter->abandoned);
 }
 
-bool waiter_wait(struct waiter *waiter, const struct request *request, int64_t milliseconds,
-                 json_t **result)
+/* Whether the answer came in time, and before the client hung up. */
+static bool wait_for_answer(struct waiter *waiter, const struct request *request,
+                            int64_t milliseconds, json_t **result)
 {
     int64_t deadline = clock_steady_ms() + milliseconds;
     pthread_mutex_lock(&waiter->lock);
@@ -65,4 +66,18 @@ bool waiter_wait(struct waiter *waiter, const struct request *request, int64_t m
     request->site->waiters--;
     unlock_or_free(waiter, answered);
     return answered;
+}
+
+bool waiter_finish(struct waiter *waiter, const struct request *request, bool taken,
+                   int64_t seconds, json_t **result)
+{
+    *result = NULL;
+    if (waiter == NULL) {
+        return taken;
+    }
+    if (!taken) {
+        waiter_answer(waiter, NULL);
+    }
+    seconds = seconds < MAX_WAIT_SECONDS ? seconds : MAX_WAIT_SECONDS;
+    return !wait_for_answer(waiter, request, seconds * MS_PER_SECOND, result) || *result != NULL;
 }

@@ -3,6 +3,8 @@
 
 #include "csyncd/service/http/request.h"
 
+#define MAX_WAIT_SECONDS 60
+
 struct waiter;
 
 /* NULL if half of all connections wait already, so that the rest stay free for others. A token
@@ -13,7 +15,7 @@ struct waiter *waiter_new(struct site *site, enum role role);
 /* An engine_answer. */
 void waiter_answer(void *context, const json_t *result);
 
-/* Whether the answer came in time, and before the client hung up. If so, *result is a new reference
- * to it, or NULL. */
-bool waiter_wait(struct waiter *waiter, const struct request *request, int64_t milliseconds,
-                 json_t **result);
+/* Waits for the answer to what the engine has `taken`, until the time is up or the client hangs up.
+ * `waiter` may be NULL. *result is a new reference, or NULL. False if there will never be one. */
+bool waiter_finish(struct waiter *waiter, const struct request *request, bool taken,
+                   int64_t seconds, json_t **result);
