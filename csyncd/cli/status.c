@@ -146,7 +146,7 @@ static void print_parent(const json_t *parent)
                    json_text(file, "refreshed") != NULL ? shown(file, "refreshed") : "never");
     }
     if (json_text(file, "error") != NULL) {
-        print_text("  Error in the registrations: %s", shown(file, "error"));
+        print_text("  Error: %s", shown(file, "error"));
     }
     const char *outcome = NULL;
     json_t *count = NULL;

@@ -74,6 +74,8 @@ def make_history(lab):
     csyncd.run("link", pending[club.name])
     csyncd.run("child", "set", quiet.name, "--interval", "1h",
                "--hidden-primary", registry.nsd.endpoint)
+    csyncd.run("child", "lock", quiet.name, "--reason", "Registry Lock")
+    csyncd.run("token", "create", "--role", "registrar", "--registrar", "acme")
     token = csyncd.run("token", "create", "--role", "child", "--child", club.name).stdout.strip()
     registry.primary.set_delegation(gone.name, set())
     csyncd.start()

@@ -116,10 +116,28 @@ class Served:
         assert response.status == 200, response
         return response.json
 
-    def token(self, role, *children, label=None):
+    def token(self, role, *children, label=None, registrar=None):
         options = [word for child in children for word in ("--child", child.name)]
+        options += ["--registrar", registrar] if registrar else []
         options += ["--label", label] if label else []
         return self.csyncd.run("token", "create", "--role", role, *options).stdout.strip()
+
+    def register(self, rows):
+        """Gives the parent a registrations file of {child: "registrar,csync,registration"}, and
+        waits until the daemon shows its registrars."""
+        path = self.csyncd.folder / "registrations.csv"
+        path.with_suffix(".new").write_text("domain,registrar,csync,registration\n" + "".join(
+            f"{child.name},{row}\n" for child, row in rows.items()))
+        is_first = not path.exists()
+        path.with_suffix(".new").rename(path)
+        if is_first:
+            self.csyncd.configure_parent(self.registry.name, registrations_file=path)
+            self.csyncd.run("reload")
+        wanted = {child.name: [cell or None for cell in row.split(",")[:2]]
+                  for child, row in rows.items()}
+        wait_for(lambda: wanted == {
+            found["child"]: [found["registrar"], found["enrolment"]]
+            for found in self.csyncd.json("children") if found["child"] in wanted}, "the rows")
 
     def revoke(self, token):
         self.csyncd.run("token", "revoke", token_id(token))

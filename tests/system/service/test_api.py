@@ -95,6 +95,15 @@ def test_names_as_people_type_them(api, typed, name):
     ("GET", "/v1/audit?limit=0", 400, "limit must be"),
     ("GET", "/v1/audit?" + "a=1&" * 17, 400, "more than 16 parameters"),
     ("GET", "/v1/pending?cursor=99999999999999999999", 400, "cursor must be"),
+    ("GET", "/v1/children?reason=fine", 400, '"fine" is not a reason'),
+    ("GET", "/v1/children?locked=false", 400, "locked must be true"),
+    ("GET", "/v1/children?cursor=a..b", 400, "cursor must be"),
+    ("GET", "/v1/children?registrar=" + "x" * 65, 400, "up to 64 bytes"),
+    ("POST", "/v1/children/nobody.example/lock", 404, "not a delegation"),
+    ("POST", "/v1/children/shop.example/lock?reason=" + "x" * 201, 400, "up to 200 bytes"),
+    ("POST", "/v1/audit/1/revert?lokc=true", 400, '"lokc" is not one of the parameters'),
+    ("POST", "/v1/audit/1/revert", 409, "not an applied change"),
+    ("POST", "/v1/audit/99999/revert", 404, "no audit entry 99999"),
     ("GET", "/v1/audit/1x", 404, "no audit entry"),
     ("POST", "/v1/pending/999/approve", 404, "no pending change 999"),
     ("GET", "/v2/audit", 404, "nothing at this path")])
@@ -182,7 +191,9 @@ def test_tokens_are_hashed_revocable_and_audited(api, operator):
 
 @pytest.mark.parametrize("arguments, status, words", [
     ("create", 2, "--role"), ("create --role king", 2, "operator, auditor or child"),
-    ("create --role child", 2, "--child"),
+    ("create --role child", 2, "--child"), ("create --role registrar", 2, "--registrar"),
+    ("create --role auditor --registrar a", 2, "--role registrar"),
+    ("create --role registrar --registrar " + "x" * 65, 2, "64"),
     ("create --role operator --child shop.example", 2, "--child"),
     ("create --role auditor --label " + "x" * 65, 2, "64"),
     ("create --role child --child nobody.example", 1, "nobody.example."),
@@ -306,8 +317,11 @@ def test_the_served_description_is_the_one_that_responses_were_held_against(api,
     api.post(f"{path}/link", operator)
     api.post(f"{path}/reject", operator)
     api.post(f"/v1/pending/{api.propose(other, 1, 4)}/approve", operator)
-    for path in (f"/v1/children/{other.name}", "/v1/audit", "/v1/audit/1", "/v1/pending",
-                 "/v1/policy", "/healthz", "/metrics"):
+    api.post(f"/v1/audit/{api.applied(other, 1)[0]['id']}/revert", operator)
+    for verb in "lock", "unlock", "reset":
+        api.post(f"/v1/children/{other.name}/{verb}", operator)
+    for path in (f"/v1/children/{other.name}", "/v1/children", "/v1/audit", "/v1/audit/1",
+                 "/v1/pending", "/v1/policy", "/healthz", "/metrics"):
         api.get(path, operator)
     assert api.succeeded == {operation["operationId"] for item in OPENAPI["paths"].values()
                              for operation in item.values()}

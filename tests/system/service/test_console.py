@@ -1,14 +1,9 @@
 """The console: in headless Chromium, and its guards over plain HTTP."""
-import os
 import re
-import shutil
 
 import pytest
+from browser import Browser
 from lab import Registry, verdict, wait_for
-from lab.process import PATIENCE
-from selenium import webdriver
-from selenium.webdriver.chrome.service import Service
-from selenium.webdriver.common.by import By
 from served import Served, Visitor, forge_ns
 
 ODD_LABEL = r"\060script\062\034\010x"  # <script>, a quote and a newline
@@ -36,52 +31,6 @@ def child(site, name):
     return site.registry.children[f"{name}.example."]
 
 
-class Browser:
-    """Chromium, which can resolve no name and so reaches only the lab."""
-
-    def __init__(self, lab, url):
-        self.url = url
-        options = webdriver.ChromeOptions()
-        options.binary_location = shutil.which("chromium")
-        for flag in ("--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
-                     "--disable-background-networking", "--disable-component-update",
-                     "--disable-sync", "--disable-dev-shm-usage", "--no-proxy-server",
-                     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.*",
-                     f"--user-data-dir={lab.folder('chromium')}",
-                     *["--no-sandbox"] * (os.geteuid() == 0)):
-            options.add_argument(flag)
-        options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
-        options.ignore_local_proxy_environment_variables()
-        self.driver = webdriver.Chrome(service=Service(shutil.which("chromedriver")),
-                                       options=options)
-        lab.on_close(self.driver.quit)
-        self.driver.implicitly_wait(PATIENCE)
-
-    def open(self, path):
-        self.driver.get(self.url + path.removeprefix(self.url))
-
-    def find(self, selector):
-        return self.driver.find_element(By.CSS_SELECTOR, selector)
-
-    def text(self, selector="main"):
-        return self.find(selector).text
-
-    def press(self, label, **typed):
-        """Fills in fields, presses the button or link, and waits for the next page."""
-        for name, text in typed.items():
-            self.find(f"[name={name}]").send_keys(text)
-        self.driver.execute_script("window.left = true")
-        self.driver.find_element(By.XPATH, f"(//main//*[self::a or self::button][.='{label}']"
-                                 f" | //header//*[self::a or self::button][.='{label}'])[last()]"
-                                 ).click()
-        wait_for(lambda: self.driver.execute_script(
-            "return !window.left && document.readyState == 'complete'"), "the next page")
-
-    def resize(self, width, height=800):
-        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", {
-            "width": width, "height": height, "deviceScaleFactor": 1, "mobile": False})
-
-
 @pytest.fixture(scope="module")
 def chromium(daemon):
     return Browser(daemon.lab, daemon.url)
@@ -93,11 +42,6 @@ def browser(site, chromium):
     chromium.resize(1200)
     yield chromium
     assert chromium.driver.get_log("browser") == []
-
-
-def sign_in(browser, token):
-    browser.open("/sign-in")
-    browser.press("Sign in", token=token)
 
 
 def test_look_up_a_refusal_then_sign_in_and_approve(site, browser):
@@ -116,7 +60,7 @@ def test_look_up_a_refusal_then_sign_in_and_approve(site, browser):
     assert "ns2.club.example." in browser.text("#parent .removed")
     assert "ns3.club.example." in browser.text("#child .added")
 
-    sign_in(browser, site.token("operator", label="Desk"))
+    browser.sign_in(site.token("operator", label="Desk"))
     assert "6 of 6 children" in browser.text("#sweep")
     wait_for(lambda: browser.driver.refresh() or 'class="refused"' in browser.driver.page_source)
     assert browser.find("svg rect.refused").rect["height"] > 0
@@ -141,7 +85,7 @@ def test_look_up_a_refusal_then_sign_in_and_approve(site, browser):
 def test_a_link_shows_the_change_and_only_its_button_acts(site, browser):
     cafe = child(site, "cafe")
     site.propose(cafe, 1, 3)
-    sign_in(browser, site.token("child", cafe))
+    browser.sign_in(site.token("child", cafe))
     browser.press(cafe.name)
     browser.press("Review")
     browser.press("Get an approval link")
@@ -160,16 +104,15 @@ def test_a_link_shows_the_change_and_only_its_button_acts(site, browser):
 
 def test_outside_text_stays_text_and_pages_fit_a_phone(site, browser):
     markup = '<script>"x"</script>'
-    sign_in(browser, site.token("operator", label=markup))
+    browser.sign_in(site.token("operator", label=markup))
     assert markup in browser.text(".account")
     entry = site.csyncd.audit("odd.example.")[-1]
     browser.resize(360)
     for path in ("/", "/policy", "/overview", "/overview?days=30", "/pending", "/audit",
-                 "/child?name=odd.example", f"/audit/{entry['id']}"):
+                 "/children", "/child?name=odd.example", f"/audit/{entry['id']}"):
         browser.open(path)
         assert "<script" not in browser.driver.page_source
-        assert browser.driver.execute_script(
-            "const page = document.documentElement; return page.scrollWidth <= page.clientWidth")
+        assert browser.fits_its_width(), path
     assert ODD_LABEL in browser.text()
     assert ODD_LABEL in site.csyncd.daemon.log()
     page = site.get("/child?name=%3Cscript%3E%22%0A..")
@@ -196,7 +139,7 @@ def test_forms_from_elsewhere_do_nothing(site):
     link = site.post(f"/v1/pending/{pending}/link", token).json["url"].removeprefix(site.url)
     fields = {"token": token, "name": "shop.example", "decision": "approve"}
     for path in (*(f"/pending/{pending}/{verb}" for verb in ("approve", "reject", "link")),
-                 "/sign-in", "/sign-out", "/child", link):
+                 "/sign-in", "/sign-out", "/child", "/child/lock", "/audit/1/revert", link):
         assert visitor.post(path, proof="", **fields).status == 403
         assert visitor.post(path, proof=stranger.proof, **fields).status == 403
         assert visitor.post(path, {"Sec-Fetch-Site": "same-site"}, **fields).status == 403

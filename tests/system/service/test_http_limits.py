@@ -174,11 +174,11 @@ def test_tokens_wait_for_results_beside_strangers_and_leave_room_for_operators(d
     daemon.csyncd.configure(scan={"timeout": "1m"})
     daemon.use(http={"max_connections": 2, "request_timeout": "5m"})
     path = f"/v1/children/{slow.name}/poll?wait=60"
-    with socket.create_connection(daemon.endpoint), ThreadPoolExecutor(33) as clients:
+    with ThreadPoolExecutor(33) as clients:
         waiting = []
 
-        def wait_with(token, count):
-            waiting.extend(clients.submit(daemon.post, path, token, over=over())
+        def wait_with(token, count, connection=None):
+            waiting.extend(clients.submit(daemon.post, path, token, over=connection or over())
                            for _ in range(count))
             wait_for(lambda: daemon.metric('triggers_total{channel="http",result="accepted"}')
                      == len(waiting))
@@ -187,8 +187,13 @@ def test_tokens_wait_for_results_beside_strangers_and_leave_room_for_operators(d
             connection = daemon.connection()
             daemon.lab.on_close(connection.close)
             return connection
+
+        # Strangers take both places first, or a look at the metrics could be holding one.
+        idle, stranger = over(), over()
+        for connection in idle, stranger:
+            assert daemon.get("/v1/policy", over=connection).status == 200
         with held_up(daemon.registry, slow):
-            wait_with(None, 1)
+            wait_with(None, 1, stranger)
             wait_with(tokens[0], 8)
             assert daemon.get("/v1/pending", tokens[0]).status == 503
             for token in tokens[1:4]:
