@@ -122,6 +122,11 @@ class Served:
         options += ["--label", label] if label else []
         return self.csyncd.run("token", "create", "--role", role, *options).stdout.strip()
 
+    def set_policy(self, **policy):
+        """Replaces the parent's policy section, and reloads."""
+        self.csyncd.settings[f'parent "{self.registry.name}"']["policy"] = {}
+        self.csyncd.configure_parent(self.registry.name, policy=policy).run("reload")
+
     def register(self, rows):
         """Gives the parent a registrations file of {child: "registrar,csync,registration"}, and
         waits until the daemon shows its registrars."""

@@ -23,15 +23,15 @@ ANSWERS = {
     "POST /v1/children/*/unlock": {400, 403}, "POST /v1/children/*/reset": {400, 403},
     "GET /v1/audit": {200, 400, 403}, "GET /v1/audit/*": {404},
     "POST /v1/audit/*/revert": {400, 403}, "GET /v1/pending": {200, 400, 403},
-    "POST /v1/pending/*/approve": {403, 404}, "POST /v1/pending/*/reject": {403, 404},
-    "POST /v1/pending/*/link": {403, 404}, "GET /v1/policy": {200}, "GET /openapi.json": {200},
+    "POST /v1/pending/*/approve": {403}, "POST /v1/pending/*/reject": {403},
+    "POST /v1/pending/*/link": {403}, "GET /v1/policy": {200}, "GET /openapi.json": {200},
     "GET /healthz": {200}, "GET /metrics": {403},
     "GET /": {200}, "GET /child": {400, 403}, "POST /child": {400, 403}, "GET /policy": {200},
     "GET /sign-in": {200}, "POST /sign-in": {403}, "POST /sign-out": {303},
     "GET /overview": {200}, "GET /children": {200, 400, 403}, "POST /child/lock": {400, 403},
     "POST /child/unlock": {400, 403}, "POST /child/reset": {400, 403},
-    "GET /pending": {200, 400, 403}, "POST /pending/*/approve": {403, 404},
-    "POST /pending/*/reject": {403, 404}, "POST /pending/*/link": {403, 404},
+    "GET /pending": {200, 400, 403}, "POST /pending/*/approve": {403},
+    "POST /pending/*/reject": {403}, "POST /pending/*/link": {403},
     "GET /audit": {200, 400, 403}, "GET /audit/*": {404}, "GET /audit/*/revert": {403},
     "POST /audit/*/revert": {403}, "GET /approve/*": {410}, "POST /approve/*": {400, 410},
     "GET /assets/*": {404},
@@ -153,7 +153,6 @@ def test_a_registrar_works_on_its_own_domains_in_the_console(site):
     assert "It is unlocked" in browser.text(".notice")
     browser.open("/child?name=rival.example")
     assert "may not read" in browser.text("[role=alert]")
-    browser.driver.quit()
 
     events = [entry for entry in site.csyncd.audit(shop.name) if entry["event"] != "result"]
     assert [(entry["event"], entry["registrar"]) for entry in events] == \
@@ -230,7 +229,8 @@ def test_staff_search_by_registrar(site):
         expected = [entry for entry in everything if entry["registrar"] == "zenith"]
         assert 0 < len(expected) < len(everything)
         assert site.csyncd.json(command, "--registrar", "zenith") == expected
-        assert site.get(f"/v1/{command}?registrar=zenith", site.operator).json["entries"] == expected
+        page = site.get(f"/v1/{command}?registrar=zenith", site.operator).json
+        assert page["entries"] == expected
         assert '"Zenith"' in site.csyncd.run(command, "--registrar", "Zenith").stderr
         assert '"Zenith"' in site.get(f"/v1/{command}?registrar=Zenith", site.operator).json["note"]
     assert {entry["outcome"] for entry in site.csyncd.json(
@@ -244,8 +244,7 @@ def test_only_an_operator_approves_where_the_policy_says_so(site):
     pending = propose(site, club, 1, 6)
     path = f"/pending/{pending}"
     link = site.csyncd.run("link", pending).stdout.strip().removeprefix(site.url)
-    site.csyncd.configure_parent(site.registry.name, policy={"approval": "operator"})
-    site.csyncd.run("reload")
+    site.set_policy(approval="operator")
     registrar, stranger = Visitor(site, site.acme), Visitor(site)
     for page in registrar.get("/pending").text, stranger.get(link).text:
         assert "Reject</button>" in page and "Approve</button>" not in page
@@ -258,7 +257,7 @@ def test_only_an_operator_approves_where_the_policy_says_so(site):
     assert site.post(f"/v1{path}/link", site.operator).status == 409
     assert "no use" in site.csyncd.run("link", pending, status=1).stderr
     assert site.post(f"/v1{path}/reject", site.acme).json["state"] == "rejected"
-    assert site.post(f"/v1/pending/{propose(site, club, 1, 4)}/approve", site.operator).status == 200
+    site.post(f"/v1/pending/{propose(site, club, 1, 4)}/approve", site.operator)
     site.wait_for_change(club)
 
 

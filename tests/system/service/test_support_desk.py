@@ -2,7 +2,6 @@
 import csv
 import io
 import itertools
-import json
 import sqlite3
 import threading
 from contextlib import closing
@@ -116,7 +115,7 @@ def test_the_api_resets_and_reverts(site):
     assert verdict(site.poll(cafe)) == "refused/rejected"
     auditor = site.token("auditor")
     for verb in "lock", "unlock", "reset":
-        assert [site.post(f"{path}/{verb}", token).status for token in (None, auditor)] == [401, 403]
+        assert [site.post(f"{path}/{verb}", each).status for each in (None, auditor)] == [401, 403]
     assert site.post(f"{path}/reset", site.operator, body="{broken").status == 400
     assert "100% sure" in site.post(f"{path}/reset", site.operator,
                                     body="reason=100%25+sure").json["detail"]
@@ -124,19 +123,20 @@ def test_the_api_resets_and_reverts(site):
 
     revert = f"/v1/audit/{apply(site, cafe, 1, 4)}/revert"
     assert site.post(revert, auditor).status == 403
-    done = site.post(revert, site.operator, body=json.dumps({"lock": True, "reason": "a%20hijack"}))
+    done = site.post(revert, site.operator, body='{"lock": true, "reason": "a%20hijack"}')
     assert verdict(done.json) == "applied" and site.in_parent(cafe) == cafe.delegation
-    lock, undone = (e for e in site.csyncd.audit(cafe.name)[-4:] if e["event"] in ("lock", "revert"))
+    last = {entry["event"]: entry for entry in site.csyncd.audit(cafe.name)}
+    lock, undone = last["lock"], last["revert"]
     assert lock["given_reason"] == "a%20hijack"
     assert (undone["registrar"], undone["trigger"]) == ("acme", lock["trigger"])
     assert "(operator, Desk)" in lock["trigger"]
     again = site.post(revert, site.operator)
     assert again.status == 409 and "no longer shows that change" in again.json["detail"]
-    site.post(f"{path}/unlock", site.operator)
 
-    site.csyncd.run("revert", apply(site, cafe, 1, 5), "--lock")
-    assert site.in_parent(cafe) == cafe.delegation
-    assert verdict(site.poll(cafe)) == "skipped/locked"
+    club = child(site, "club")
+    site.csyncd.run("revert", apply(site, club, 1, 5), "--lock")
+    assert site.in_parent(club) == club.delegation
+    assert verdict(site.poll(club)) == "skipped/locked"
 
 
 def test_a_lock_or_a_rejection_says_when_it_comes_too_late(site):
@@ -191,7 +191,6 @@ def test_from_the_overview_to_a_revert_in_the_console(site):
     browser.press("Reset")
     assert "are forgotten" in browser.text(".notice") and browser.text("#locked")
     assert browser.driver.get_log("browser") == []
-    browser.driver.quit()
 
 
 def test_a_halt_and_a_faulty_file_are_shown(site):
@@ -209,8 +208,8 @@ def test_a_halt_and_a_faulty_file_are_shown(site):
     site.csyncd.run("accept", "example")
     site.csyncd.configure_parent("example.", max_shrink=20).run("reload")
     file = site.csyncd.folder / "registrations.csv"
-    for rows, held, words in ("shop.example,on", 1, "csyncd accept"), ("shop.example,x", 0, ".csv:2"):
-        file.with_suffix(".new").write_text(f"domain,csync\n{rows}\n")
+    for cell, held, words in ("on", 1, "csyncd accept"), ("maybe", 0, ".csv:2"):
+        file.with_suffix(".new").write_text(f"domain,csync\nshop.example,{cell}\n")
         file.with_suffix(".new").rename(file)
         wait_for(lambda: words in site.csyncd.run("status").stdout, words)
         assert words in visitor.get("/overview").text and site.metric(gauges[1]) == 0
@@ -236,8 +235,8 @@ def test_the_policy_states_the_roll_out(site):
         return [statement[key] for key in ("mode", "opt_in", "approval", "source_addresses")]
     assert stated() == ["apply", False, "flag", []]
     source = site.lab.address()
-    site.csyncd.configure(scan={"source_address": [source]}).configure_parent(
-        "example.", policy={"mode": "observe", "opt_in": True, "approval": "operator"}).run("reload")
+    site.csyncd.configure(scan={"source_address": [source]})
+    site.set_policy(mode="observe", opt_in=True, approval="operator")
     assert stated() == ["observe", True, "operator", [source]]
     for text in " ".join(site.csyncd.run("policy").stdout.split()), site.get("/policy").text:
         for words in "Observe.", "Required.", "operator can give", f"Polls come from {source}.":
