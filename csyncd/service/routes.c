@@ -25,8 +25,8 @@ enum audience {
 typedef void handler(struct request *request);
 
 /* A list that ignored a misspelt filter would give far more than was asked for. */
-static const char *const AUDIT_LIST[] = {"child",     "since",  "until", "outcome",
-                                         "registrar", "cursor", "limit", NULL};
+static const char *const AUDIT_LIST[] = {"child",   "registrar", "since", "until",
+                                         "outcome", "cursor",    "limit", NULL};
 static const char *const CHILD_LIST[] = {"outcome", "reason", "registrar", "parent",
                                          "locked",  "cursor", "limit",     NULL};
 static const char *const PENDING_LIST[] = {"child", "registrar", "cursor", "limit", NULL};
