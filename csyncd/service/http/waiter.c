@@ -76,7 +76,7 @@ bool waiter_finish(struct waiter *waiter, const struct request *request, bool ta
         return taken;
     }
     if (!taken) {
-        waiter_answer(waiter, NULL);
+        waiter->answered = true; /* the engine never had it */
     }
     seconds = seconds < MAX_WAIT_SECONDS ? seconds : MAX_WAIT_SECONDS;
     return !wait_for_answer(waiter, request, seconds * MS_PER_SECOND, result) || *result != NULL;

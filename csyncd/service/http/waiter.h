@@ -8,8 +8,8 @@
 struct waiter;
 
 /* NULL if half of all connections wait already, so that the rest stay free for others. A token
- * adds its share of the reserve to that. The waiter is freed once each of the two functions below
- * has been called. */
+ * adds its share of the reserve to that. The waiter is freed once waiter_finish has returned and
+ * the engine, if it took the request, has answered. */
 struct waiter *waiter_new(struct site *site, enum role role);
 
 /* An engine_answer. */
