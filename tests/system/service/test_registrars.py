@@ -217,6 +217,9 @@ def test_nothing_passes_from_one_time_to_the_next(site, name, row):
         assert site.post(f"/v1/pending/{renewed}/approve", site.acme).status == 403
         for each in "/v1/children", "/v1/audit", "/v1/pending":
             assert domain.name not in listed(site, each, site.acme)
+        site.rows[domain] = ROWS[name]
+        site.register(site.rows)
+        assert not set(earlier) & set(listed(site, "/v1/audit", site.acme, "id"))
     assert set(earlier) <= set(listed(site, "/v1/audit?registrar=acme", site.operator, "id"))
 
 
