@@ -111,7 +111,7 @@ static void a_child_that_leaves_loses_all_but_its_lock(void **state)
     edit(db_inventory_add, CHILD " NS n");
     db_inventory_reconcile(db, &parent, &(struct inventory_walk){.top = parent.zone}, 100, 1);
     db_child_set(db, NAME(CHILD),
-                 &(struct db_child_settings){true, 5000, {IPV4_SIZE, {1}}, 53, ""});
+                 &(struct db_child_settings){true, 5000, {IPV4_SIZE, {1}}, 53, "", ""});
     struct server_serial serial = {*NAME("n"), 5, false, 0};
     db_history_save_processed(db, NAME(CHILD), &(struct processed){.serials = {&serial, 1}});
 
