@@ -23,8 +23,8 @@ void budget_start(struct budget *budget)
 
 bool budget_take_memory(struct budget *budget, int64_t bytes)
 {
-    int64_t held = budget->memory_held += bytes;
-    int64_t used = budget->memory->used += bytes;
+    int64_t held = atomic_fetch_add(&budget->memory_held, bytes) + bytes;
+    int64_t used = atomic_fetch_add(&budget->memory->used, bytes) + bytes;
     if (held > SMALL_POLL_MEMORY && used > large_share(budget->memory) &&
         !budget->has_right_of_way) {
         budget->starved = true;
