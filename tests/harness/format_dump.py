@@ -14,8 +14,9 @@ from pathlib import Path
 from lab import Csyncd, Lab, Registry
 
 FORMATS = Path(__file__).parents[1] / "system/formats"
-CHILDREN = ("shop", "club", "rejected", "limping", "doubtful", "quiet", "gone")
+CHILDREN = ("shop", "club", "rejected", "limping", "doubtful", "quiet", "edited", "gone")
 COMMANDS = [["status"], ["pending"], ["audit"], ["audit", "verify"], ["token", "list"],
+            ["children"],
             *(["status", f"{child}.example"] for child in CHILDREN[:-1])]
 
 
@@ -53,10 +54,11 @@ def sign_in(endpoint, token):
 
 def make_history(lab):
     registry = Registry(lab)
-    shop, club, rejected, limping, doubtful, quiet, gone = map(registry.child, CHILDREN)
+    shop, club, rejected, limping, doubtful, quiet, edited, gone = map(registry.child, CHILDREN)
     shop.request(1, 3, flags=3)
     shop.zone.add("@", "NS", "ns2.quiet.example.")
     gone.request(1, 3)
+    edited.request(1, 3)
     for child in (club, rejected):
         child.request(1, 3, flags=0)
     limping.use(1, dead=lab.address())
@@ -69,7 +71,14 @@ def make_history(lab):
     (csyncd.folder / "secret").write_text("a secret for a receiver that is down\n")
     webhook = {"url": f"http://{lab.endpoint()}/", "secret-file": "secret"}
     csyncd.configure(**{'webhook "down"': webhook})
+    registrations = csyncd.folder / "registrations.csv"
+    registrations.write_text("domain,registrar,csync,registration\nshop.example,acme,on,D1\n"
+                             "edited.example,acme,,D2\n")
+    csyncd.configure_parent(registry.name, registrations_file=registrations)
     csyncd.scan()
+    registrations.write_text(registrations.read_text().replace("acme,,", "other,,"))
+    registry.primary.set_delegation(edited.name, edited.delegation)
+    csyncd.scan(edited.name)
     pending = {change["child"]: change["id"] for change in csyncd.json("pending")}
     csyncd.run("link", pending[club.name])
     csyncd.run("child", "set", quiet.name, "--interval", "1h",
