@@ -4,10 +4,10 @@ import random
 from .driver import Driver
 from .oracle import Oracle, Violation, require
 from .steps import WEIGHTS, Steps
-from .world import CHILDREN, HOSTING, PROVIDERS, World, hosts_at
+from .world import CHILDREN, Csync, World
 
 LENGTH = 30
-MOST_QUIET_SCANS = 12
+MOST_QUIET_SCANS = 4
 
 
 def play(lab, seed):
@@ -53,21 +53,22 @@ def _end_quietly(steps, log):
     log("all is quiet")
     steps.recover(None)
     steps.unlock(None)
-    _settle(steps)
-    log("every holder renews")
+    _settle(steps)  # Two providers may hand a child back and forth for ever.
+    log("every holder tidies up, and then asks for the hosting company's servers")
     for child in steps.registered():
-        steps.withdraw(child)
-    _settle(steps)
+        steps.publish_everywhere(child, None)
+    steps.export(None)
+    steps.scan_all_named(None)
     for child in steps.registered():
-        steps.request(child, hosts_at(steps.rng.choice(PROVIDERS), HOSTING))
-    _settle(steps)
+        steps.publish_everywhere(child, Csync())
+    require(_settle(steps), "liveness", "the delegations keep changing in a quiet world")
     steps.driver.verify_audit()
 
 
 def _settle(steps):
-    """A scan that changes nothing has every owed change checked."""
+    """Whether it came to a scan that changed nothing, after which no change may be owed."""
     for _ in range(MOST_QUIET_SCANS):
         steps.export(None)
         if not steps.scan_all_named(None):
-            return
-    require(False, "liveness", "the delegations keep changing in a quiet world")
+            return True
+    return False

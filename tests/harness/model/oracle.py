@@ -117,9 +117,9 @@ class Oracle:
         heard = {address: copy for address, copy in self.heard[child].items()
                  if copy.is_secure(memory.records())}
         if heard:
+            complete = servers if certain and not silent and not doubtful else set()
             memory.hearings.append(Hearing(self.world.tick(), heard,
-                                           not any(copy.csync for copy in secure),
-                                           certain and not silent and not doubtful))
+                                           not any(copy.csync for copy in secure), complete))
         nameless = {(host, None) for host, _ in doubtful}
         memory.silence.note_possible(self.world.hours, silent | nameless if heard else (),
                                      self.answered[child])
@@ -269,7 +269,8 @@ class Oracle:
                and self.world.hours - approval.hours < APPROVAL_HOURS
                for key, approval in memory.approvals.items()):
             return wanted
-        is_newer = all(is_surely_newer(copies, shown, memory.hearings)
+        servers = {server for server in self._sure_servers(memory, now) if server[1] in copies}
+        is_newer = all(is_surely_newer(servers, copies, shown, memory.hearings)
                        for edit, shown in memory.possible_edits if edit.is_undone_by(add, remove))
         return wanted if copy.csync.immediate and is_newer else None
 

@@ -6,6 +6,7 @@ from .world import (ALL_TYPES, CHILDREN, HIDDEN, HOSTING, IPV6, PROVIDERS, RESEL
                     above, data, ds_record, hosts_at, referral, within, zone_of)
 
 ED25519 = 15
+UNREGISTERED = "lapsed.example."
 WEIGHTS = {}
 
 
@@ -39,6 +40,11 @@ class Steps:
 
     # Holders
 
+    def publish_everywhere(self, child, csync):
+        hosts = hosts_at(self.rng.choice(PROVIDERS), HOSTING)
+        self._publish(child, list(self.world.providers),
+                      self._zone_records(child, hosts, spare_hosts=True), csync)
+
     @step(10)
     def request(self, child, hosts=None):
         """The present providers get the request. The new ones get the zone, and maybe a CSYNC."""
@@ -59,6 +65,16 @@ class Steps:
             self.request(asker, hosts_at(self.rng.choice(PROVIDERS), zone))
             if self._chance(0.4):
                 self.scan_named(asker)
+
+    @step(1)
+    def request_hosts_of_dependant(self, child):
+        """A neighbour has a host under the child, and another that may be of no use."""
+        others = [zone for zone in self.registered() if zone != child]
+        if others:
+            other, provider = self.rng.choice(others), self.rng.choice(PROVIDERS)
+            spare = self.rng.choice([HOSTING, RESELLER, UNREGISTERED])
+            self._move(other, [hosts_at(provider, child)[0], hosts_at(provider, spare)[1]])
+            self.request(child, hosts_at(self.rng.choice(PROVIDERS), other))
 
     @step(2)
     def request_hosts_just_left(self, child):
@@ -212,11 +228,7 @@ class Steps:
         survivor = self.rng.choice(present or PROVIDERS)
         if len(present) < 2:
             other = self.rng.choice([name for name in PROVIDERS if name != survivor])
-            hosts = [hosts_at(name, HOSTING)[0] for name in (survivor, other)]
-            records = self._zone_records(child, hosts)
-            self._publish(child, [survivor, other], records, None)
-            self._set_referral(child, referral(records, child))
-            self._export()
+            self._move(child, [hosts_at(name, HOSTING)[0] for name in (survivor, other)])
             self.scan_named(child)
         dead = [name for name in self._present_providers(child) if name != survivor]
         self._publish(child, [survivor], self._zone_records(child, hosts_at(survivor, child)),
@@ -404,6 +416,12 @@ class Steps:
         records = self._zone_records(zone, hosts, spare_hosts)
         self._publish(zone, sorted({host[0] for host in hosts}), records, None)
         self.world.parent(zone).change(referral(records, zone) | {ds_record(zone, key)})
+
+    def _move(self, child, hosts):
+        records = self._zone_records(child, hosts)
+        self._publish(child, sorted({host[0] for host in hosts}), records, None)
+        self._set_referral(child, referral(records, child))
+        self._export()
 
     def _set_referral(self, child, wanted):
         """Glue stays while another delegation names its host."""

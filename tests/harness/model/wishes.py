@@ -21,7 +21,7 @@ class Hearing(NamedTuple):
     time: int
     copies: dict  # by address
     none_has_csync: bool  # true of all the child's working servers, asked or not
-    complete: bool  # csyncd must have asked all servers, and kept their Secure answers
+    complete: set  # the (host, address) of all servers, if csyncd must have kept all their answers
 
 
 def _all_that_may_renew(copy):
@@ -52,7 +52,7 @@ def is_surely_older(copies, edit, hearings):
     return True
 
 
-def is_surely_newer(copies, shown, hearings):
+def is_surely_newer(servers, copies, shown, hearings):
     """Than an edit that csyncd was shown at that time."""
     since = [hearing for hearing in hearings if hearing.time > shown]
     if any(hearing.complete and hearing.none_has_csync for hearing in since):
@@ -61,6 +61,6 @@ def is_surely_newer(copies, shown, hearings):
         if not all(_surely_renews(copy, earlier) for copy in copies.values()
                    for earlier in hearing.copies.values()):
             return False
-        if hearing.complete and copies.keys() <= hearing.copies.keys():
+        if servers <= hearing.complete:
             return all(earlier.csync for earlier in hearing.copies.values())
     return False

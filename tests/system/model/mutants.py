@@ -1,0 +1,116 @@
+"""Takes one safeguard at a time out of a scratch copy, and shows how soon the model notices.
+
+    PYTHONPATH=tests/harness /usr/bin/python3 tests/system/model/mutants.py [-s SEEDS] [MUTANT...]
+"""
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from lab import Lab
+from lab.csyncd import ROOT
+from model import Violation, play
+
+
+def without_rule(call):
+    return [("policy/decide.c", f"{call} &&", "")]
+
+
+# name: [(file, text, replacement)]
+MUTANTS = {
+    "loops": [("policy/rules_neighbours.c", "facts->format_1 || has_way_out",
+               "true || has_way_out")],
+    "vanished-hosts": [*without_rule("rule_new_hosts_exist(facts, decision)"),
+                       ("policy/rules_neighbours.c",
+                        "names_contain(&facts->unresolved, &neighbour->host) ||", "")],
+    "new-hosts-exist": without_rule("rule_new_hosts_exist(facts, decision)"),
+    "leftover-cname": without_rule("rule_parent_can_take_glue(facts, decision)"),
+    "false-denial": without_rule("rule_denials_hold(facts, verdict)"),
+    "new-servers-work": without_rule("rule_new_servers_work(facts, decision)"),
+    "journalled-neighbours": [("csyncd/engine/neighbours.c",
+                               "if (json_journalled_change(", "if (0 && json_journalled_change(")],
+    "lagging-neighbours": [("csyncd/engine/neighbours.c", "if (db_expectation_find(db, zone,",
+                            "if (0 & db_expectation_find(db, zone, &expected) &&"
+                            " db_expectation_find(db, zone,")],
+    "edits": [("policy/model/edits.c", "edited->edit > newer_than &&", "false &&")],
+    "first-heard": [("policy/model/edits.c", "heard != NULL ? heard->newer_than : 0",
+                     "heard != NULL && heard->newer_than ? heard->newer_than : edits->last - 1")],
+    "renewal": [("policy/model/edits.c", "is.newer_than = was->after;", "")],
+    "renewal-by-absence": [("policy/model/edits.c", "&& !answer->soa_only;",
+                            "&& !answer->soa_only && answer->has_csync;")],
+    "serial-renews": [("policy/model/edits.c", "has_higher_serial(was, is) ||",
+                       "has_higher_serial(was, is) || was->soa_serial != is->soa_serial ||")],
+    "revert-is-edit": [("csyncd/engine/settle.c", "edits_record(db, &change->child,",
+                        "if (0) edits_record(db, &change->child,")],
+    "edit-behind-lag": [("csyncd/inventory/edits.c", "if (find_own(&journals, present) == NULL)",
+                         "if (false)")],
+    "revert-holder": [("csyncd/engine/revert.c", "if (has_same_holder(",
+                       "if (true || has_same_holder(")],
+    "one-ixfr": [("csyncd/inventory/apply.c",
+                  "for (; at < difference->size && difference->data[at] != NEXT_VERSION;",
+                  "for (; (at += at < difference->size && difference->data[at] == NEXT_VERSION)"
+                  " < difference->size;")],
+    "tokens": [("db/tokens.c", "DELETE FROM token_children WHERE child = ?",
+                "DELETE FROM token_children WHERE 0 AND child = ?")],
+    "approval-ds": [("policy/rules_consent.c",
+                     "delegation_keeps_ds(&facts->delegation, &consent->ds)", "true")],
+    "queued-lock": [("csyncd/engine/journal.c", "!db_child_settings(db, child).locked &&", "")],
+    "witness": [("policy/model/silence.c", "bool witnessed = false;", "bool witnessed = true;")],
+    "silence-gap": [("policy/model/silence.c", "gap < (grace + 1) / 2 ? gap : (grace + 1) / 2",
+                     "gap")],
+    "failed-lookup": [("policy/model/silence.c", "sign_of(silence, polled) != ANSWERED);",
+                       "sign_of(silence, polled) == FAILED);"),
+                      ("policy/model/silence.c",
+                       "seen->address.size == 0 || silence->address.size == 0 ||", "")],
+}
+
+
+def build(tree, replacements):
+    """Leaves the sources as they were, and newer than the mutant's objects."""
+    originals = {name: (tree / name).read_text() for name, _, _ in replacements}
+    for name, text, replacement in replacements:
+        source = (tree / name).read_text()
+        if source.count(text) != 1:
+            sys.exit(f"{name} must have this once: {text}")
+        (tree / name).write_text(source.replace(text, replacement))
+    subprocess.run(["make", "-s", "-j2", "-C", tree, "CFLAGS=-O0 -w", "CPPFLAGS="], check=True,
+                   stdout=subprocess.DEVNULL)
+    for name, source in originals.items():
+        (tree / name).write_text(source)
+
+
+def first_violation(seeds):
+    for seed in seeds:
+        with tempfile.TemporaryDirectory() as folder, Lab(folder) as lab:
+            try:
+                play(lab, seed)
+            except Violation as violation:
+                return str(violation).partition("\n")[0]
+    return None
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("-s", "--seeds", type=int, default=200, help="how many to try, from 0")
+    parser.add_argument("mutants", nargs="*", metavar="MUTANT", help=", ".join(MUTANTS))
+    arguments = parser.parse_args()
+    survivors = 0
+    with tempfile.TemporaryDirectory() as folder:
+        tree = Path(folder)
+        shutil.copy(ROOT / "Makefile", tree)
+        for part in "csyncd", "db", "policy":
+            shutil.copytree(ROOT / part, tree / part)
+        os.environ["CSYNCD_BUILD"] = str(tree / "build")
+        for name in arguments.mutants or MUTANTS:
+            build(tree, MUTANTS[name])
+            violation = first_violation(range(arguments.seeds))
+            survivors += not violation
+            print(f"{name:22} {violation or 'NOT NOTICED'}"[:160], flush=True)
+    return 1 if survivors else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
