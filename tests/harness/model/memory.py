@@ -3,13 +3,16 @@ from typing import NamedTuple
 
 from .silence import Silence
 from .wishes import Edit
-from .world import data, referral, within
+from .world import as_diff, data, referral, within
 
 
 class Change(NamedTuple):
     child: str
     add: frozenset
     remove: frozenset
+
+    def __str__(self):
+        return f"the change of {self.child} ({as_diff(self.add, self.remove)})"
 
 
 class Consent(NamedTuple):
@@ -31,7 +34,6 @@ class Memory:
         self.offers = {}  # Consent by pending ID
         self.approvals = {}
         self.rejected = set()
-        self.written = []  # (Change, DS set)
         self.tokens = set()
         self.hidden_primary = None
         self.addresses_of_hosts = set()
@@ -64,7 +66,6 @@ class Memory:
     def note_write(self, change, is_revert, now):
         """After the parent has taken it."""
         self.serial = self.parent.serial
-        self.written.append((change, self.ds()))
         self.approvals = {key: approval for key, approval in self.approvals.items()
                           if approval.change != change}
         self.silence.at_least.clear()

@@ -183,7 +183,8 @@ class Oracle:
         """Returns what the child's servers asked for, by address."""
         child, now = memory.child, Resolution(self.world)
         require(child not in self.locked, "unasked", f"{child} is locked")
-        for server in self._sure_servers(memory, self.at_start) & self._sure_servers(memory, now):
+        sure = self._sure_servers(memory, self.at_start) & self._sure_servers(memory, now)
+        for server in sure:
             host, address = server
             if not (address and self.world.served(address, child)):
                 require(memory.silence.may_leave_out(server, self.world.hours), "unasked",
@@ -191,12 +192,8 @@ class Oracle:
                 self.tally["servers left out"] += 1
             else:
                 require(address in self.heard[child], "unasked", f"{host} was not asked")
-        servers = self._possible_servers(memory, self.at_start) | self._sure_servers(memory, now)
-        sure = self._sure_servers(memory, self.at_start) & self._sure_servers(memory, now)
-        copies = {address: self.heard[child][address] for _, address in sure
-                  if address in self.heard[child]}
-        copies = copies or {address: self.heard[child][address] for _, address in servers
-                            if address in self.heard[child]} or self.heard[child]
+        heard = self.heard[child]
+        copies = {address: heard[address] for _, address in sure if address in heard} or heard
         require(copies and all(copy.csync and copy.is_secure(now.records)
                                for copy in copies.values()),
                 "unasked", f"not every server of {child} has a Secure request")
@@ -205,8 +202,11 @@ class Oracle:
     def _check_content(self, change, memory, copies):
         child, before = change.child, memory.records()
         after = before - change.remove | change.add
-        for copy in copies.values():
-            require(referral(after, child) == requested(copy, before), "unasked",
+        for address, copy in copies.items():
+            wanted = requested(copy, before)
+            if self._meets_false_denials([address]):
+                wanted = {record for record in wanted if record[1] != "AAAA" or record in before}
+            require(referral(after, child) == wanted, "unasked",
                     f"{change} is not what a server asks for")
         for host, rtype, _ in change.remove:
             users = {zone for zone, kind, target in memory.parent.records & self._known_records()

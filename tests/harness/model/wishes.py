@@ -1,13 +1,16 @@
 """Whether a request is older or newer than an edit. Where the rules leave room, it is neither."""
 from typing import NamedTuple
 
-from .world import data
+from .world import as_diff, data
 
 
 class Edit(NamedTuple):
     added: frozenset
     removed: frozenset
     made: int  # the earliest time at which csyncd can have known of it
+
+    def __str__(self):
+        return f"the edit ({as_diff(self.added, self.removed)})"
 
     def is_undone_by(self, add, remove):
         return bool(add & self.removed or remove & self.added)

@@ -39,6 +39,11 @@ def referral(records, zone):
                      if record[1] == "NS" or record[1] in ALL_TYPES and record[0] in hosts)
 
 
+def as_diff(add, remove):
+    return ", ".join(sign + " ".join(record) for sign, records in (("+", add), ("-", remove))
+                     for record in sorted(records))
+
+
 def hosts_at(provider, zone):
     """By custom, a1.ZONE and a2.ZONE have the addresses of provider a."""
     return [f"{provider}{number}.{zone}" for number in (1, 2)]

@@ -1,6 +1,6 @@
 """Takes one safeguard at a time out of a scratch copy, and shows how soon the model notices.
 
-    PYTHONPATH=tests/harness /usr/bin/python3 tests/system/model/mutants.py [-s SEEDS] [MUTANT...]
+    PYTHONPATH=tests/harness /usr/bin/python3 tests/system/model/mutants.py [MUTANT...]
 """
 import argparse
 import os
@@ -13,6 +13,8 @@ from pathlib import Path
 from lab import Lab
 from lab.csyncd import ROOT
 from model import Violation, play
+
+SCRATCH = ROOT / "build/mutants"
 
 
 def without_rule(call):
@@ -33,8 +35,8 @@ MUTANTS = {
     "journalled-neighbours": [("csyncd/engine/neighbours.c",
                                "if (json_journalled_change(", "if (0 && json_journalled_change(")],
     "lagging-neighbours": [("csyncd/engine/neighbours.c", "if (db_expectation_find(db, zone,",
-                            "if (0 & db_expectation_find(db, zone, &expected) &&"
-                            " db_expectation_find(db, zone,")],
+                            "expected = (struct records){0};"
+                            "if (0 && db_expectation_find(db, zone,")],
     "edits": [("policy/model/edits.c", "edited->edit > newer_than &&", "false &&")],
     "first-heard": [("policy/model/edits.c", "heard != NULL ? heard->newer_than : 0",
                      "heard != NULL && heard->newer_than ? heard->newer_than : edits->last - 1")],
@@ -68,47 +70,55 @@ MUTANTS = {
 }
 
 
-def build(tree, replacements):
-    """Leaves the sources as they were, and newer than the mutant's objects."""
-    originals = {name: (tree / name).read_text() for name, _, _ in replacements}
+def build(replacements):
+    """Only files that differ are written, so that make has little to do."""
+    sources = {path.relative_to(ROOT): path.read_bytes() for path in [ROOT / "Makefile", *(
+        path for part in ("csyncd", "db", "policy") for path in (ROOT / part).rglob("*.*"))]}
     for name, text, replacement in replacements:
-        source = (tree / name).read_text()
-        if source.count(text) != 1:
+        if sources[Path(name)].count(text.encode()) != 1:
             sys.exit(f"{name} must have this once: {text}")
-        (tree / name).write_text(source.replace(text, replacement))
-    subprocess.run(["make", "-s", "-j2", "-C", tree, "CFLAGS=-O0 -w", "CPPFLAGS="], check=True,
+        sources[Path(name)] = sources[Path(name)].replace(text.encode(), replacement.encode())
+    for name, content in sources.items():
+        if not (SCRATCH / name).exists() or (SCRATCH / name).read_bytes() != content:
+            (SCRATCH / name).parent.mkdir(parents=True, exist_ok=True)
+            (SCRATCH / name).write_bytes(content)
+    subprocess.run(["make", "-j2", "-C", SCRATCH, "CFLAGS=-O0 -w", "CPPFLAGS="], check=True,
                    stdout=subprocess.DEVNULL)
-    for name, source in originals.items():
-        (tree / name).write_text(source)
+
+
+def violation(folder, seed):
+    os.environ["CSYNCD_BUILD"] = str(SCRATCH / folder)
+    with tempfile.TemporaryDirectory() as directory, Lab(directory) as lab:
+        try:
+            play(lab, seed)
+        except Violation as failure:
+            return str(failure).partition("\n")[0]
+    return None
 
 
 def first_violation(seeds):
+    """One that the intact program has too does not count."""
     for seed in seeds:
-        with tempfile.TemporaryDirectory() as folder, Lab(folder) as lab:
-            try:
-                play(lab, seed)
-            except Violation as violation:
-                return str(violation).partition("\n")[0]
+        if (found := violation("build", seed)) and not violation("intact", seed):
+            return found
     return None
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("-s", "--seeds", type=int, default=200, help="how many to try, from 0")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--count", type=int, default=200, help="how many seeds to try")
     parser.add_argument("mutants", nargs="*", metavar="MUTANT", help=", ".join(MUTANTS))
     arguments = parser.parse_args()
+    build([])
+    (SCRATCH / "intact").mkdir(exist_ok=True)
+    shutil.copy(SCRATCH / "build/csyncd", SCRATCH / "intact")
     survivors = 0
-    with tempfile.TemporaryDirectory() as folder:
-        tree = Path(folder)
-        shutil.copy(ROOT / "Makefile", tree)
-        for part in "csyncd", "db", "policy":
-            shutil.copytree(ROOT / part, tree / part)
-        os.environ["CSYNCD_BUILD"] = str(tree / "build")
-        for name in arguments.mutants or MUTANTS:
-            build(tree, MUTANTS[name])
-            violation = first_violation(range(arguments.seeds))
-            survivors += not violation
-            print(f"{name:22} {violation or 'NOT NOTICED'}"[:160], flush=True)
+    for name in arguments.mutants or MUTANTS:
+        build(MUTANTS[name])
+        found = first_violation(range(arguments.first, arguments.first + arguments.count))
+        survivors += not found
+        print(f"{name:22} {found or 'NOT NOTICED'}"[:160], flush=True)
     return 1 if survivors else 0
 
 
