@@ -7,6 +7,7 @@ primary.py     the parents' primary: transfers and updates
 network.py     the sockets, which are served while a program runs
 driver.py      runs csyncd's commands, and tells the oracle what they did
 steps.py       what holders, registrars, providers and the operator do
+plots.py       runs of such steps
 history.py     one seed, from the first step to the quiet end
 oracle.py      the invariants, and which changes are owed
 memory.py      what csyncd has been shown and told of one child

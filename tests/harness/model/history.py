@@ -3,10 +3,11 @@ import random
 
 from .driver import Driver
 from .oracle import Oracle, Violation, require
-from .steps import WEIGHTS, Steps
+from .plots import Plots
+from .steps import WEIGHTS
 from .world import CHILDREN, Csync, World
 
-LENGTH = 30
+LENGTH = 24
 MOST_QUIET_SCANS = 4
 
 
@@ -26,7 +27,7 @@ def _play(lab, seed, log):
         if seed >> bit & 1:
             parent.file = lab.folder("export") / "zone"
         log(f"{parent.name} is read {'from a file' if parent.file else 'by transfer'}")
-    oracle, steps = Oracle(world), Steps(world, rng, log)
+    oracle, steps = Oracle(world), Plots(world, rng, log)
     steps.populate()
     steps.driver = Driver(lab, world, oracle, log, concurrent=seed >> 2 & 1)
     steps.sweep(None)
