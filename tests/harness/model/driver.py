@@ -36,6 +36,7 @@ class Driver:
     def scan(self, *children, full=False, before_update=None, after_update=None):
         """Without children, a sweep. The functions interrupt the first update."""
         oracle = self.oracle
+        recovers = bool(oracle.unexplained)
         self._begin()
         for parent in self.world.configured:
             if not parent.file and not full:
@@ -44,7 +45,9 @@ class Driver:
         owed = {child: oracle.owed(child) for child in polled}
         self.before_update, self.after_update = before_update, after_update
         done = self._serve("scan", *children, *["--full"] * full)
-        undisturbed = (self.before_update, self.after_update) == (before_update, after_update)
+        # After a crash, a scan only records the change that it finds in the journal.
+        undisturbed = not recovers and (self.before_update, self.after_update) == (
+            before_update, after_update)
         self.before_update = self.after_update = None
         killed = done.returncode == -signal.SIGKILL
         results = {} if killed else {result["child"]: result for result in self._output(done)}

@@ -193,7 +193,9 @@ class Oracle:
             else:
                 require(address in self.heard[child], "unasked", f"{host} was not asked")
         heard = self.heard[child]
-        copies = {address: heard[address] for _, address in sure if address in heard} or heard
+        if not any(address in heard for _, address in sure):
+            sure = self._possible_servers(memory, self.at_start)
+        copies = {address: heard[address] for _, address in sure if address in heard}
         require(copies and all(copy.csync and copy.is_secure(now.records)
                                for copy in copies.values()),
                 "unasked", f"not every server of {child} has a Secure request")
