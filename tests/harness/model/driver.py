@@ -10,7 +10,7 @@ from .network import Network
 from .oracle import APPROVAL_HOURS, change_of, require
 from .primary import Primary
 from .silence import GRACE_HOURS
-from .world import HIDDEN, zone_of
+from .world import CHILDREN, HIDDEN, above, data, zone_of
 
 
 class Driver:
@@ -39,7 +39,7 @@ class Driver:
         recovers = bool(oracle.unexplained)
         self._begin()
         for parent in self.world.configured:
-            if not parent.file and not full:
+            if not parent.file:
                 self._expect_transfer(parent)
         polled = [child for child in sorted(oracle.memories) if child in children or not children]
         owed = {child: oracle.owed(child) for child in polled}
@@ -128,9 +128,11 @@ class Driver:
                 self.oracle.shown(parent, [parent.exported])
 
     def _expect_transfer(self, parent):
-        """A scan reads its sources first. The first transfer is a whole one."""
-        first = parent.exported + 1 if parent.exported else parent.serial
-        self.transferred(parent, range(first, parent.serial + 1))
+        """A scan reads its sources first. If a child has left, it matters how: the wire tells."""
+        unseen = parent.versions[parent.exported:]
+        if all(data(version.records, child, "NS") for version in unseen
+               for child in CHILDREN if above(child) == parent.name):
+            self.transferred(parent, [parent.serial])
 
     def _check_liveness(self, owed, results):
         """With several changes, the order decides what a child's poll saw."""
