@@ -2,7 +2,7 @@
 import collections
 
 from .memory import Change, Consent, Memory
-from .resolution import Resolution, has_way_in
+from .resolution import Resolution, has_way_in, is_caught_in_loop
 from .wishes import Hearing, is_surely_newer, is_surely_older
 from .world import (ALL_TYPES, CHILDREN, HIDDEN, HOSTING, RESELLER, above, data, referral, within,
                     zone_of)
@@ -118,8 +118,9 @@ class Oracle:
                  if copy.is_secure(memory.records())}
         if heard:
             complete = servers if certain and not silent and not doubtful else set()
-            memory.hearings.append(Hearing(self.world.tick(), heard,
-                                           not any(copy.csync for copy in secure), complete))
+            absent = not any(copy.csync for copy in (heard.values() if named else secure))
+            memory.hearings.append(Hearing(self.world.tick(), heard, absent, complete))
+        memory.silence.ever |= {host for host, _ in silent | doubtful}
         nameless = {(host, None) for host, _ in doubtful}
         memory.silence.note_possible(self.world.hours, silent | nameless if heard else (),
                                      self.answered[child])
@@ -178,6 +179,10 @@ class Oracle:
                 f"entry {self.reverting} is reverted for another holder of {change.child}")
         require(change.add <= original.remove and change.remove <= original.add, "unasked",
                 f"{change} is not the reverse of {original}")
+        inventories = self._known_records() - self.world.parents["outside."].records
+        require(is_caught_in_loop(inventories, change.child) or not is_caught_in_loop(
+            inventories - change.remove | change.add, change.child),
+            "still resolves", f"a revert makes a loop by {change}")
 
     def _check_servers(self, memory):
         """Returns what the child's servers asked for, by address."""
@@ -240,7 +245,13 @@ class Oracle:
                 if before.reach(zone) and not after.reach(zone)]
         if lost:
             known = self._known_records() - change.remove | change.add
-            require(self._is_findable(child, known, [self.at_start, before], len(CHILDREN)),
+            views = [self.at_start, before]
+
+            def may_work(zone, host):
+                return (zone_of(host) == zone or any(view.look_up(host) for view in views)) \
+                    and not self._is_known_silent(zone, host, before)
+
+            require(self._is_findable(child, known, views, len(CHILDREN), may_work),
                     "still resolves", f"{lost} no longer resolve after {change}")
             self.tally["losses through a neighbour's unseen state"] += 1
 
@@ -304,10 +315,15 @@ class Oracle:
                     now.secure_copy(address, child)
                     for address in [*addresses, *data(records, host, "A")]):
                 return False
+
+        def surely_works(zone, host):
+            doubted = zone in self.memories and host in self.memories[zone].silence.ever
+            return not doubted and (zone_of(host) == zone or now.look_up(host))
+
         return (len(hosts) >= 2 and not self.world.failing_lookups
                 and Resolution(self.world, records).reach(child)
                 and RESELLER not in map(zone_of, hosts)
-                and self._is_findable(child, records, [now], SMALL_DEPTH))
+                and self._is_findable(child, records, [now], SMALL_DEPTH, surely_works))
 
     # Views
 
@@ -315,17 +331,25 @@ class Oracle:
         return self.world.parents["outside."].records.union(
             *(memory.records() for memory in self.memories.values()))
 
-    def _is_findable(self, child, records, resolutions, depth):
+    def _is_findable(self, child, records, resolutions, depth, is_usable):
         for host in data(records, child, "NS"):
             if zone_of(host) == child:
                 addresses = data(records, host, "A")
-            elif has_way_in(records, zone_of(host), {child}, depth):
+            elif has_way_in(records, zone_of(host), {child}, depth, is_usable):
                 addresses = [address for view in resolutions for address in view.look_up(host)]
             else:
                 continue
             if any(resolutions[0].secure_copy(address, child) for address in addresses):
                 return True
         return False
+
+    def _is_known_silent(self, zone, host, now):
+        memory = self.memories.get(zone)
+        servers = [server for server in self._possible_servers(memory, now)
+                   if server[0] == host] if memory else []
+        return bool(servers) and all(
+            memory.silence.is_counted(server) and not (
+                server[1] and self.world.served(server[1], zone)) for server in servers)
 
     def _sure_servers(self, memory, resolution):
         """Those that csyncd has to ask, as (host, address or None)."""

@@ -22,7 +22,7 @@ class Plots(Steps):
         others = [zone for zone in self.registered() if zone != child]
         if others:
             other, provider = self.rng.choice(others), self.rng.choice(PROVIDERS)
-            spare = self.rng.choice([HOSTING, RESELLER, UNREGISTERED])
+            spare = self.rng.choice([HOSTING, RESELLER, UNREGISTERED, self.rng.choice(others)])
             self._move(other, [hosts_at(provider, child)[0], hosts_at(provider, spare)[1]])
             self.request(child, hosts_at(self.rng.choice(PROVIDERS), other))
 
@@ -130,6 +130,16 @@ class Plots(Steps):
         self.rng.choice([self.roll_key, self.roll_key, self.wait, self.export])(child)
         self._export()
         self.scan_named(child)
+
+    @step(1)
+    def swap_and_revert(self, child):
+        """A child leaves a neighbour's hosts, and the neighbour moves under the child."""
+        for host in data(self.world.delegation(child), child, "NS")[:1]:
+            if zone_of(host) != child and zone_of(host) in self.registered():
+                for asker in child, zone_of(host):
+                    self.request(asker, hosts_at(self.rng.choice(PROVIDERS), child))
+                    self.scan_named(asker)
+                self.revert(child)
 
     @step(1)
     def deny_aaaa(self, child):

@@ -34,10 +34,18 @@ class Resolution:
         return data(self.frozen.get(copy.zone, copy).records, host, "A") if copy else []
 
 
-def has_way_in(records, zone, avoiding, depth):
-    """Whether NS names lead from the zone to in-domain glue, whatever state servers are in."""
+def has_way_in(records, zone, avoiding, depth, is_usable):
+    """Whether NS names lead from the zone to in-domain glue, by way of is_usable(zone, host)."""
     if zone in avoiding or depth == 0:
         return False
     return any(data(records, host, "A") if zone_of(host) == zone
-               else has_way_in(records, zone_of(host), {*avoiding, zone}, depth - 1)
-               for host in data(records, zone, "NS"))
+               else has_way_in(records, zone_of(host), {*avoiding, zone}, depth - 1, is_usable)
+               for host in data(records, zone, "NS") if is_usable(zone, host))
+
+
+def is_caught_in_loop(records, zone, path=()):
+    """Whether all NS names lead, through these records, back to a zone that is being sought."""
+    hosts = data(records, zone, "NS")
+    return zone in path or bool(hosts) and all(
+        zone_of(host) != zone and is_caught_in_loop(records, zone_of(host), (*path, zone))
+        for host in hosts)

@@ -21,6 +21,7 @@ class Silence:
     def __init__(self):
         self.at_most = {}  # by host, and by address
         self.at_least = {}  # by server
+        self.ever = set()  # hosts
 
     def note_possible(self, now, silent, answered):
         """For every poll. `silent` is empty unless another server gave a Secure answer."""
@@ -37,6 +38,9 @@ class Silence:
                 count.add_poll(now)
             else:
                 count.last_poll = None
+
+    def is_counted(self, server):
+        return server in self.at_least and self.at_least[server].last_poll is not None
 
     def may_leave_out(self, server, now):
         host, address = server

@@ -23,7 +23,7 @@ class Hearing(NamedTuple):
     """What one poll was told."""
     time: int
     copies: dict  # by address
-    none_has_csync: bool  # true of all the child's working servers, asked or not
+    none_has_csync: bool  # true of all the child's servers that answer
     complete: set  # the (host, address) of all servers, if csyncd must have kept all their answers
 
 
@@ -49,7 +49,7 @@ def is_surely_older(copies, edit, hearings):
     for heard in [hearing.copies for hearing in since] + [copies]:
         for address, copy in heard.items():
             request = _all_that_may_renew(copy)
-            if first.setdefault(address, request) != request and (
+            if first.setdefault(address, request) != request and request and (
                     address in copies or request in requests):
                 return False
     return True

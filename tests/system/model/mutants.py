@@ -51,10 +51,8 @@ MUTANTS = {
                          "if (false)")],
     "revert-holder": [("csyncd/engine/revert.c", "if (has_same_holder(",
                        "if (true || has_same_holder(")],
-    "one-ixfr": [("csyncd/inventory/apply.c",
-                  "for (; at < difference->size && difference->data[at] != NEXT_VERSION;",
-                  "for (; (at += at < difference->size && difference->data[at] == NEXT_VERSION)"
-                  " < difference->size;")],
+    "one-ixfr": [("csyncd/inventory/refresh.c",
+                  "buffer_add_u8(&((struct loading *)sink)->packed, NEXT_VERSION);", "")],
     "tokens": [("db/tokens.c", "DELETE FROM token_children WHERE child = ?",
                 "DELETE FROM token_children WHERE 0 AND child = ?")],
     "approval-ds": [("policy/rules_consent.c",
