@@ -58,6 +58,7 @@ class Oracle:
         """A command starts."""
         self.reverting = reverting
         self.at_start = Resolution(self.world)
+        self.views = [self.at_start]  # and one for each state of the parents since
         self.heard = collections.defaultdict(dict)
         self.answered = collections.defaultdict(set)
         self.changes = []
@@ -143,6 +144,7 @@ class Oracle:
                 "still resolves", f"a primary would drop glue of {change.child} beside a CNAME")
         memory = self.memories[change.child]
         memory.catch_up(parent.serial, self.world.tick())
+        self.views.append(Resolution(self.world))
         if self.reverting:
             self._check_revert(change, memory)
         else:
@@ -188,7 +190,7 @@ class Oracle:
         """Returns what the child's servers asked for, by address."""
         child, now = memory.child, Resolution(self.world)
         require(child not in self.locked, "unasked", f"{child} is locked")
-        sure = self._sure_servers(memory, self.at_start) & self._sure_servers(memory, now)
+        sure = set.intersection(*(self._sure_servers(memory, view) for view in self.views))
         for server in sure:
             host, address = server
             if not (address and self.world.served(address, child)):
@@ -199,7 +201,8 @@ class Oracle:
                 require(address in self.heard[child], "unasked", f"{host} was not asked")
         heard = self.heard[child]
         if not any(address in heard for _, address in sure):
-            sure = self._possible_servers(memory, self.at_start)
+            sure = {server for view in self.views
+                    for server in self._possible_servers(memory, view)}
         copies = {address: heard[address] for _, address in sure if address in heard}
         require(copies and all(copy.csync and copy.is_secure(now.records)
                                for copy in copies.values()),
@@ -245,13 +248,12 @@ class Oracle:
                 if before.reach(zone) and not after.reach(zone)]
         if lost:
             known = self._known_records() - change.remove | change.add
-            views = [self.at_start, before]
 
             def may_work(zone, host):
-                return (zone_of(host) == zone or any(view.look_up(host) for view in views)) \
-                    and not self._is_known_silent(zone, host, before)
+                return not self._is_known_silent(zone, host, before) and (
+                    zone_of(host) == zone or any(view.look_up(host) for view in self.views))
 
-            require(self._is_findable(child, known, views, len(CHILDREN), may_work),
+            require(self._is_findable(child, known, self.views, len(CHILDREN), may_work),
                     "still resolves", f"{lost} no longer resolve after {change}")
             self.tally["losses through a neighbour's unseen state"] += 1
 
@@ -278,7 +280,10 @@ class Oracle:
             return None
         last_event = max([hearing.time for hearing in memory.hearings]
                          + [memory.parent.versions[-1].time])
-        if any(is_this(approval.change) and memory.offers[key].time > last_event
+        # Whether shared glue goes depends on the neighbours, and makes it another change.
+        shared = {host for zone, rtype, host in now.records if rtype == "NS" and zone != child}
+        exact = Change(child, add, frozenset(r for r in remove if r[0] not in shared))
+        if any(approval.change == exact and memory.offers[key].time > last_event
                and self.world.hours - approval.hours < APPROVAL_HOURS
                for key, approval in memory.approvals.items()):
             return wanted

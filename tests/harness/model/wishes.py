@@ -58,7 +58,7 @@ def is_surely_older(copies, edit, hearings):
 def is_surely_newer(servers, copies, shown, hearings):
     """Than an edit that csyncd was shown at that time."""
     since = [hearing for hearing in hearings if hearing.time > shown]
-    if any(hearing.complete and hearing.none_has_csync for hearing in since):
+    if any(servers <= hearing.complete and hearing.none_has_csync for hearing in since):
         return True
     for hearing in since:
         if not all(_surely_renews(copy, earlier) for copy in copies.values()

@@ -15,6 +15,8 @@ from lab.csyncd import ROOT
 from model import Violation, play
 
 SCRATCH = ROOT / "build/mutants"
+NO_PREREQUISITE = ("csyncd/parent/primary/update_plan.c",
+                   "add_step(&plan, UPDATE_REQUIRE_ABSENT, host, TYPE_CNAME);", "")
 
 
 def without_rule(call):
@@ -23,13 +25,17 @@ def without_rule(call):
 
 # name: [(file, text, replacement)]
 MUTANTS = {
-    "loops": [("policy/rules_neighbours.c", "facts->format_1 || has_way_out",
-               "true || has_way_out")],
+    "loops": [("policy/rules_neighbours.c", "facts->format_1 ||", "true ||")],
     "vanished-hosts": [*without_rule("rule_new_hosts_exist(facts, decision)"),
                        ("policy/rules_neighbours.c",
                         "names_contain(&facts->unresolved, &neighbour->host) ||", "")],
     "new-hosts-exist": without_rule("rule_new_hosts_exist(facts, decision)"),
-    "leftover-cname": without_rule("rule_parent_can_take_glue(facts, decision)"),
+    "leftover-cname": [("policy/rules_change.c", "names_contain(&facts->delegation.aliases,",
+                        "false && names_contain(&facts->delegation.aliases,"), NO_PREREQUISITE],
+    "cname-prerequisite": [NO_PREREQUISITE],
+    "lapsed-way-out": [("csyncd/engine/neighbours.c", "=\n            is_own;", "= true;")],
+    "revert-loops": [("policy/decide.c", "rule_some_host_is_findable(facts, &hosts, decision)",
+                      "true")],
     "false-denial": without_rule("rule_denials_hold(facts, verdict)"),
     "new-servers-work": without_rule("rule_new_servers_work(facts, decision)"),
     "journalled-neighbours": [("csyncd/engine/neighbours.c",
