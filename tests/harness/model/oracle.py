@@ -282,7 +282,7 @@ class Oracle:
                          + [memory.parent.versions[-1].time])
         # Whether shared glue goes depends on the neighbours, and makes it another change.
         shared = {host for zone, rtype, host in now.records if rtype == "NS" and zone != child}
-        exact = Change(child, add, frozenset(r for r in remove if r[0] not in shared))
+        exact = not any(name in shared for name, _, _ in remove) and Change(child, add, remove)
         if any(approval.change == exact and memory.offers[key].time > last_event
                and self.world.hours - approval.hours < APPROVAL_HOURS
                for key, approval in memory.approvals.items()):

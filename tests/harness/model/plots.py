@@ -29,14 +29,16 @@ class Plots(Steps):
     @step(2)
     def request_hosts_just_left(self, child):
         """One child moves away from its own hosts, and another asks for them."""
-        left = [h for h in data(self.world.delegation(child), child, "NS") if zone_of(h) == child]
-        if left:
-            hosts = hosts_at(self.rng.choice(PROVIDERS), HOSTING)
-            self._publish(child, sorted({*self._present_providers(child), hosts[0][0]}),
-                          self._zone_records(child, hosts, spare_hosts=False), Csync())
-            self.scan_named(child)
-            self.request(self.rng.choice(self.registered()), left)
-            self.scan_all_named(child)
+        left, hosts = (hosts_at(self.rng.choice(PROVIDERS), zone) for zone in (child, HOSTING))
+        self._move(child, left)
+        self.scan_named(child)
+        self._publish(child, sorted({*self._present_providers(child), hosts[0][0]}),
+                      self._zone_records(child, hosts, spare_hosts=False), Csync())
+        self.scan_named(child)
+        for other in self.registered():
+            if other != child and self._chance(0.6):
+                self.request(other, left)
+        self.scan_all_named(child)
 
     @step(2)
     def renew_by_absence(self, child):
