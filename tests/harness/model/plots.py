@@ -26,7 +26,7 @@ class Plots(Steps):
             self._move(other, [hosts_at(provider, child)[0], hosts_at(provider, spare)[1]])
             self.request(child, hosts_at(self.rng.choice(PROVIDERS), other))
 
-    @step(2)
+    @step(3)
     def request_hosts_just_left(self, child):
         """One child moves away from its own hosts, and another asks for them."""
         left, hosts = (hosts_at(self.rng.choice(PROVIDERS), zone) for zone in (child, HOSTING))
@@ -143,9 +143,10 @@ class Plots(Steps):
                     self.scan_named(asker)
                 self.revert(child)
 
-    @step(1)
+    @step(2)
     def deny_aaaa(self, child):
         self._move(child, hosts_at(self.rng.choice(PROVIDERS), child))
+        self.scan_named(child)
         for name in self._present_providers(child):
             self.log(f"  {name} denies AAAA records")
             self.world.providers[name].denies_aaaa = True
