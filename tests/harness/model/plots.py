@@ -1,6 +1,6 @@
 """Runs of steps that chance alone would seldom put together. They expect nothing."""
 from .steps import Steps, step
-from .world import HIDDEN, HOSTING, PROVIDERS, RESELLER, Csync, above, data, hosts_at, zone_of
+from .world import HIDDEN, HOSTING, PROVIDERS, RESELLER, Csync, above, hosts_at
 
 UNREGISTERED = "lapsed.example."
 
@@ -11,7 +11,7 @@ class Plots(Steps):
         """Two children ask for hosts under each other."""
         other = self.rng.choice([zone for zone in self.registered() if zone != child] or [child])
         for asker, zone in (child, other), (other, child):
-            self.request(asker, hosts_at(self.rng.choice(PROVIDERS), zone))
+            self._ask_to_move(asker, Csync(), zone)
             if self._chance(0.3):
                 self.scan_named(asker)
         self.scan_all_named(child)
@@ -108,7 +108,9 @@ class Plots(Steps):
     def move_and_regret(self, child):
         self._ask_to_move(child, Csync())
         self.scan_named(child)
-        if self._chance(0.5):
+        if self._chance(0.6):
+            self.scan_named(child)
+        if self._chance(0.4):
             self._export()
         self.rng.choice([self.edit_back, self.revert])(child)
         self.rng.choice([self.scan_named, self.sweep])(child)
@@ -136,12 +138,13 @@ class Plots(Steps):
     @step(1)
     def swap_and_revert(self, child):
         """A child leaves a neighbour's hosts, and the neighbour moves under the child."""
-        for host in data(self.world.delegation(child), child, "NS")[:1]:
-            if zone_of(host) != child and zone_of(host) in self.registered():
-                for asker in child, zone_of(host):
-                    self.request(asker, hosts_at(self.rng.choice(PROVIDERS), child))
-                    self.scan_named(asker)
-                self.revert(child)
+        for other in [zone for zone in self.registered() if zone != child][:1]:
+            self._move(child, hosts_at(self.rng.choice(PROVIDERS), other))
+            self.scan_all_named(child)
+            for asker in child, other:
+                self._ask_to_move(asker, Csync(), child)
+                self.scan_named(asker)
+            self.revert(child)
 
     @step(2)
     def deny_aaaa(self, child):
@@ -155,9 +158,10 @@ class Plots(Steps):
         if self._chance(0.7):
             self.recover(child)
 
-    def _ask_to_move(self, child, csync):
+    def _ask_to_move(self, child, csync, zone=None):
         provider = self.rng.choice(PROVIDERS)
-        records = self._zone_records(child, hosts_at(provider, self.rng.choice([child, HOSTING])))
+        zone = zone or self.rng.choice([child, HOSTING])
+        records = self._zone_records(child, hosts_at(provider, zone))
         present = self._present_providers(child)
         self._publish(child, [provider], records, self.rng.choice([None, self._choose_csync()]))
         self._publish(child, present, records, csync)

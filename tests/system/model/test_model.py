@@ -3,6 +3,7 @@ import pytest
 
 from model import play
 
+# Each pair of sources, and no overlapping polls, whose order would differ from run to run.
 SEEDS = (0, 1, 2, 3)
 
 
