@@ -50,6 +50,10 @@ class Memory:
         return all(self.records(serial) == self.records()
                    for serial in range(self.serial, self.parent.serial + 1))
 
+    def source_lags(self):
+        """Behind a change of csyncd's own."""
+        return bool(self.parent.file) and self.records(self.parent.exported) != self.records()
+
     def catch_up(self, serial, now):
         """What happened up to that version of the parent is others' doing."""
         if serial <= self.serial:

@@ -271,6 +271,9 @@ class Oracle:
         wanted = requested(copy, present)
         if wanted == referral(present, child) or not self._is_sound(memory, wanted, now):
             return None
+        spare_glue = {r for r in present - referral(present, child) if r[1] != "DS"}
+        if spare_glue and memory.source_lags():
+            return None
         add, remove = wanted - present, referral(present, child) - wanted
 
         def is_this(change):
@@ -322,7 +325,8 @@ class Oracle:
                 return False
 
         def surely_works(zone, host):
-            doubted = zone in self.memories and host in self.memories[zone].silence.ever
+            neighbour = self.memories.get(zone)
+            doubted = neighbour and (host in neighbour.silence.ever or neighbour.source_lags())
             return not doubted and (zone_of(host) == zone or now.look_up(host))
 
         return (len(hosts) >= 2 and not self.world.failing_lookups
