@@ -96,6 +96,12 @@ def make_history(lab):
     registry.publish(doubtful)
     primary.script()(lambda exchange: exchange.close() if exchange.opcode == "UPDATE" else None)
     csyncd.scan(doubtful.name, rejected.name, status=1)
+
+    primary.clear()
+    shop.request(1, 5, flags=3)
+    shop.zone.add("@", "NS", "ns2.quiet.example.")
+    registry.publish(shop)
+    csyncd.scan(shop.name)
     return csyncd
 
 
