@@ -253,6 +253,11 @@ static const struct parent *first_untried(const struct engine *engine)
 /* A scan reads all its parents before it polls. */
 static bool may_poll(const struct engine *engine)
 {
+    FOR_EACH (parent, &engine->parents) {
+        if (inventory_status(parent->inventory).awaits_registrations) {
+            return false;
+        }
+    }
     return engine->options.mode == ENGINE_PERIODIC || first_untried(engine) == NULL;
 }
 

@@ -1,8 +1,10 @@
 #include "csyncd/inventory/inventory.h"
 
+#include <stdatomic.h>
 #include <string.h>
 
 #include "csyncd/inventory/refresh.h"
+#include "csyncd/parent/common/stamp.h"
 #include "csyncd/parent/open.h"
 #include "csyncd/parent/registrations/file.h"
 #include "csyncd/util/clock.h"
@@ -10,6 +12,8 @@
 
 #define FIRST_RETRY_MS 1000
 #define MAX_COURTESY_WAIT_MS 1000
+#define LOOK_EVERY_MS 500
+#define FAULTY_FILE_REST_MS (60 * MS_PER_SECOND)
 
 struct waiter {
     task *done;
@@ -18,12 +22,23 @@ struct waiter {
     bool served; /* by the refresh that is under way */
 };
 
+/* The reader's view of the registrations file. */
+struct watch {
+    struct digest seen;
+    struct digest tried;
+    int64_t rests_until; /* after a failure, unless it changes */
+    atomic_bool changed;
+    atomic_bool was_tried;
+};
+
 struct inventory {
     enum inventory_mode mode;
     struct runner reader;
     struct refresher refresher; /* the reader's, while it is refreshing */
-    struct refresher
-        registrations; /* likewise; it goes first, so that a new child comes with its own */
+    /* Likewise. It goes first, so that a new child comes with its registration. */
+    struct refresher registrations;
+    struct watch watch;
+    int64_t next_look;
     bool refreshing;
     enum refresh_end last_end;
     struct error last_error; /* empty after a success */
@@ -41,6 +56,7 @@ struct inventory *inventory_open(struct store *store, const struct config *all,
 {
     struct inventory *inventory = mem_alloc(sizeof(*inventory));
     inventory->mode = mode;
+    inventory->watch.was_tried = mode == INVENTORY_STORED;
     inventory->last_end = mode == INVENTORY_STORED ? REFRESH_SUCCEEDED : REFRESH_NOT_TRIED;
     inventory->refresher =
         (struct refresher){store, all, config, source_open(config, &store->stop), .live = state};
@@ -72,6 +88,8 @@ struct inventory_status inventory_status(const struct inventory *inventory)
         .tried = end != REFRESH_NOT_TRIED,
         .refreshing = inventory->refreshing,
         .failed = end == REFRESH_BROKE || end == REFRESH_UNACCEPTED,
+        .awaits_registrations =
+            inventory->refresher.config->registrations_file != NULL && !inventory->watch.was_tried,
         .registrations_failed = inventory->last_registrations_error.text[0] != '\0',
         /* The daemon goes on with the last inventory, as each write is conditional on it. */
         .usable = inventory->refresher.live->generation != 0 &&
@@ -133,15 +151,38 @@ static void on_refreshed(void *context)
     release_waiters(inventory, clock_steady_ms());
 }
 
+/* A file that has changed since the last look is still being written. */
+static void look_at_file(void *context)
+{
+    struct inventory *inventory = context;
+    struct watch *watch = &inventory->watch;
+    struct digest stamp = stamp_now(inventory->registrations.config->registrations_file);
+    watch->changed = digest_equal(&stamp, &watch->seen) && !digest_equal(&stamp, &watch->tried);
+    watch->seen = stamp;
+}
+
+/* Every trigger brings a refresh, and must not have a large, faulty file read once more. */
+static void refresh_registrations(struct refresher *refresher, struct watch *watch)
+{
+    const char *path = refresher->config->registrations_file;
+    struct digest stamp = path != NULL ? stamp_now(path) : (struct digest){0};
+    if (path == NULL && strcmp(refresher->state.origin, REGISTRATIONS_READ) != 0) {
+        refresher->end = REFRESH_SUCCEEDED;
+    } else if (!digest_equal(&stamp, &watch->tried) || clock_steady_ms() >= watch->rests_until ||
+               refresher->state.accepted != NOT_HELD) {
+        refresh_run(refresher);
+        watch->rests_until =
+            refresher->end != REFRESH_SUCCEEDED ? clock_steady_ms() + FAULTY_FILE_REST_MS : 0;
+    }
+    watch->tried = stamp;
+    watch->changed = false;
+    watch->was_tried = true;
+}
+
 static void run_refresh(void *context)
 {
     struct inventory *inventory = context;
-    struct refresher *registrations = &inventory->registrations;
-    registrations->end = REFRESH_SUCCEEDED;
-    if (registrations->config->registrations_file != NULL ||
-        strcmp(registrations->state.origin, REGISTRATIONS_READ) == 0) {
-        refresh_run(registrations);
-    }
+    refresh_registrations(&inventory->registrations, &inventory->watch);
     refresh_run(&inventory->refresher);
     mailbox_post(inventory->refresher.store->mailbox, true, on_refreshed, inventory);
 }
@@ -162,14 +203,19 @@ static bool is_due(const struct inventory *inventory, int64_t now)
 {
     return inventory->last_end == REFRESH_NOT_TRIED || inventory->waiters.count > 0 ||
            (inventory->mode == INVENTORY_PERIODIC &&
-            (now >= inventory->next_refresh || was_accepted(&inventory->refresher) ||
-             was_accepted(&inventory->registrations)));
+            (now >= inventory->next_refresh || inventory->watch.changed ||
+             was_accepted(&inventory->refresher) || was_accepted(&inventory->registrations)));
 }
 
 void inventory_tick(struct inventory *inventory, int64_t now)
 {
     struct refresher *refresher = &inventory->refresher;
     release_waiters(inventory, now);
+    if (inventory->mode == INVENTORY_PERIODIC && refresher->config->registrations_file != NULL &&
+        !inventory->refreshing && now >= inventory->next_look) {
+        inventory->next_look = now + LOOK_EVERY_MS;
+        mailbox_post(inventory->reader.mailbox, false, look_at_file, inventory);
+    }
     if (inventory->refreshing || cancel_raised(&refresher->store->stop) ||
         !is_due(inventory, now)) {
         return;

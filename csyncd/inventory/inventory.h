@@ -33,7 +33,8 @@ void inventory_await(struct inventory *inventory, unsigned conflicts, task *done
 struct inventory_status {
     bool tried;
     bool refreshing;
-    bool failed; /* the last refresh did */
+    bool failed;               /* the last refresh did */
+    bool awaits_registrations; /* the file may have changed while csyncd did not run */
     bool registrations_failed;
     bool usable; /* its children can be polled */
     bool quick;  /* a refresh costs little if nothing has changed */
