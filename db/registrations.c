@@ -57,6 +57,7 @@ void db_registration_leave_registrar(struct db *db, const struct name *child)
             "INSERT OR REPLACE INTO transfers SELECT child, id FROM audit WHERE child = ? ORDER BY "
             "id DESC LIMIT 1",
             "t", NAME_TEXT(child));
+    sql_run(db, "UPDATE children SET change = NULL WHERE name = ?", "n", child);
 }
 
 void db_registration_restart(struct db *db, const struct name *child, int64_t now)

@@ -13,7 +13,8 @@ struct registration db_registration_known(struct db *db, const struct name *chil
 void db_registration_save(struct db *db, const struct name *child,
                           const struct registration *registration, bool due, int64_t now);
 
-/* The audit entries so far are no longer for any registrar to read. */
+/* The audit entries so far are no longer for any registrar to read, and a change that the child
+ * still asks for is news again. */
 void db_registration_leave_registrar(struct db *db, const struct name *child);
 
 /* Makes it a new child of the same parent, due `now`. */

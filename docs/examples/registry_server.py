@@ -49,6 +49,9 @@ class Delegation:
     ds: list[str]
     locked: bool = False
     pending: bool = False
+    registrar: str | None = None
+    csync: str | None = None
+    registration: str | None = None
 
     def etag(self) -> str:
         text = json.dumps(dataclasses.asdict(self), sort_keys=True)
@@ -108,7 +111,7 @@ class Store:
             delegation = self.find(name)
             if name in self.last_write and self.last_write[name][0] == key:
                 return Reply(self.last_write[name][1])
-            if delegation.locked:
+            if delegation.locked or delegation.csync == "off":
                 raise Problem(HTTPStatus.LOCKED, f"{name} is locked")
             if delegation.pending:
                 raise Problem(HTTPStatus.CONFLICT, "another change is pending")

@@ -27,7 +27,7 @@ static enum refresh refresh(struct source *source, char version[MAX_SOURCE_VERSI
     if (!stamp_open(&file, path, &stamp, self->cancel, error)) {
         return REFRESH_FAILED;
     }
-    bool read = textfile_unpack(&file, error) && sink->begin(sink, true) &&
+    bool read = sink->begin(sink, true) &&
                 table_read(&file, &self->parent->zone, sink, self->cancel, error);
     textfile_close(&file);
     struct digest after = stamp_now(path);

@@ -1,10 +1,12 @@
 #include "csyncd/parent/registrations/table.h"
 
 #include <csv.h>
+#include <ctype.h>
 #include <string.h>
 #include <strings.h>
 
 #include "csyncd/parent/common/registration_text.h"
+#include "csyncd/parent/registrations/utf16.h"
 #include "csyncd/util/idn.h"
 
 #define MAX_TITLE_LINES 32
@@ -42,9 +44,14 @@ struct header {
 static void on_cell(void *data, size_t size, void *context)
 {
     struct row *row = context;
-    *LIST_ADD(&row->starts) = row->text.size;
+    size_t start = *LIST_ADD(&row->starts) = row->text.size;
     buffer_add(&row->text, data != NULL ? data : "", size);
     buffer_add_u8(&row->text, 0);
+    char *cell = (char *)row->text.data + start;
+    /* Trimming is slow, and hardly any cell needs it. */
+    if (size > 0 && (!isalnum((uint8_t)cell[0]) || !isalnum((uint8_t)cell[size - 1]))) {
+        text_trim(cell);
+    }
 }
 
 static void on_row_end(int terminator, void *context)
@@ -79,15 +86,20 @@ static void row_free(struct row *row)
 static bool row_add_line(struct row *row, const char *line)
 {
     size_t size = strlen(line);
+    /* Databases do not quote between tabs, so there a quotation mark may be part of a cell. */
+    if (row->size == 0) {
+        bool is_bare =
+            csv_get_delim(&row->parser) == '\t' && line[0] != '"' && strstr(line, "\t\"") == NULL;
+        csv_set_quote(&row->parser, is_bare ? '\0' : CSV_QUOTE);
+    }
     row->size += size + 1;
     return csv_parse(&row->parser, line, size, on_cell, on_row_end, row) == size &&
            csv_parse(&row->parser, "\n", 1, on_cell, on_row_end, row) == 1;
 }
 
-static char *cell_at(const struct row *row, size_t place)
+static const char *cell_at(const struct row *row, size_t place)
 {
-    return place < row->starts.count ? text_trim((char *)row->text.data + row->starts.items[place])
-                                     : NULL;
+    return place < row->starts.count ? (char *)row->text.data + row->starts.items[place] : NULL;
 }
 
 /* The number of cells up to the last that is not empty. */
@@ -164,7 +176,8 @@ static bool parse_row(const struct row *row, const struct header *header, const 
     if (!idn_parse(&domain, typed, error)) {
         return false;
     }
-    if (strpbrk(typed, " \t\n,;:@\"'") != NULL ||
+    /* A question mark stands for a letter that the export could not encode. */
+    if (strpbrk(typed, " \t\n,;|:@?\"'") != NULL ||
         (name_labels(&domain) < 2 && name_labels(zone) > 0 && !name_equal(&domain, zone))) {
         return error_set(error, "\"%s\" is not a whole domain name", typed);
     }
@@ -217,7 +230,8 @@ bool table_read(struct textfile *file, const struct name *zone, struct source_si
                 const struct cancel *cancel, struct error *error)
 {
     struct table table = {file, zone, .sink = sink};
-    if (!find_header(file, &table.header, error)) {
+    file->stream = utf16_decode(file->stream);
+    if (!textfile_unpack(file, error) || !find_header(file, &table.header, error)) {
         return false;
     }
     table.row = row_new(table.header.delimiter);
