@@ -10,6 +10,7 @@
 #include "csyncd/util/tcp.h"
 
 #define CANCEL_CHECK_MS 50
+#define MAX_IDLE_CONNECTIONS 16L
 #define MAX_RETRY_AFTER_SECONDS SECONDS_PER_HOUR
 
 struct web_client {
@@ -17,11 +18,14 @@ struct web_client {
     const struct addresses *sources; /* or NULL */
     const struct cancel *cancel;
     CURLM *connections;
+    LIST_OF(struct transfer *) transfers;
 };
 
 struct transfer {
-    const struct web_request *request;
+    CURL *curl;
+    struct curl_slist *headers;
     struct web_reply *reply;
+    size_t max_reply_size;
     bool too_large;
     char cause[CURL_ERROR_SIZE];
 };
@@ -84,12 +88,27 @@ struct web_client *web_client_open(const struct tls_config *tls, const struct ad
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, start_curl);
     struct web_client *client = mem_alloc(sizeof(*client));
-    *client = (struct web_client){tls, sources, cancel, mem_checked(curl_multi_init())};
+    *client =
+        (struct web_client){tls, sources, cancel, .connections = mem_checked(curl_multi_init())};
+    curl_multi_setopt(client->connections, CURLMOPT_MAXCONNECTS, MAX_IDLE_CONNECTIONS);
     return client;
+}
+
+static void end_transfer(struct web_client *client, struct transfer *transfer)
+{
+    LIST_KEEP(&client->transfers, other, *other != transfer);
+    curl_multi_remove_handle(client->connections, transfer->curl);
+    curl_easy_cleanup(transfer->curl);
+    curl_slist_free_all(transfer->headers);
+    free(transfer);
 }
 
 void web_client_close(struct web_client *client)
 {
+    while (client->transfers.count > 0) {
+        end_transfer(client, client->transfers.items[0]);
+    }
+    free(client->transfers.items);
     curl_multi_cleanup(client->connections);
     free(client);
 }
@@ -98,7 +117,7 @@ static size_t on_body(char *data, size_t one, size_t size, void *context)
 {
     (void)one;
     struct transfer *transfer = context;
-    size_t limit = transfer->request->max_reply_size;
+    size_t limit = transfer->max_reply_size;
     if (limit == 0) {
         return size;
     }
@@ -179,9 +198,9 @@ static void set_tls(CURL *curl, const struct tls_config *tls)
     curl_easy_setopt(curl, CURLOPT_KEYPASSWD, "");
 }
 
-static void set_transfer(CURL *curl, struct transfer *transfer)
+static void set_transfer(CURL *curl, struct transfer *transfer, const struct web_request *request)
 {
-    const struct web_request *request = transfer->request;
+    curl_easy_setopt(curl, CURLOPT_PRIVATE, transfer);
     curl_easy_setopt(curl, CURLOPT_URL, request->url);
     curl_easy_setopt(curl, CURLOPT_CUSTOMREQUEST, request->method);
     if (request->json != NULL) {
@@ -197,24 +216,6 @@ static void set_transfer(CURL *curl, struct transfer *transfer)
     curl_easy_setopt(curl, CURLOPT_WRITEDATA, transfer);
     curl_easy_setopt(curl, CURLOPT_PREREQFUNCTION, on_sending);
     curl_easy_setopt(curl, CURLOPT_PREREQDATA, transfer->reply);
-}
-
-static CURLcode perform(struct web_client *client, CURL *curl)
-{
-    CURLcode code = CURLE_ABORTED_BY_CALLBACK;
-    curl_multi_add_handle(client->connections, curl);
-    int count = 0;
-    while (!cancel_raised(client->cancel) &&
-           curl_multi_perform(client->connections, &count) == CURLM_OK) {
-        const CURLMsg *done = curl_multi_info_read(client->connections, &count);
-        if (done != NULL) {
-            code = done->data.result;
-            break;
-        }
-        curl_multi_poll(client->connections, NULL, 0, CANCEL_CHECK_MS, NULL);
-    }
-    curl_multi_remove_handle(client->connections, curl);
-    return code;
 }
 
 static void read_head(CURL *curl, struct web_reply *reply)
@@ -235,17 +236,14 @@ static bool explain(const struct transfer *transfer, CURLcode code, struct error
 {
     if (transfer->too_large) {
         return error_set(error, "the reply is larger than the limit of %zu bytes",
-                         transfer->request->max_reply_size);
-    }
-    if (code == CURLE_ABORTED_BY_CALLBACK) {
-        return error_set(error, "csyncd is stopping");
+                         transfer->max_reply_size);
     }
     return error_set(error, "%s",
                      transfer->cause[0] != '\0' ? transfer->cause : curl_easy_strerror(code));
 }
 
-bool web_client_send(struct web_client *client, const struct web_request *request,
-                     struct web_reply *reply, struct error *error)
+bool web_client_start(struct web_client *client, const struct web_request *request,
+                      struct web_reply *reply, struct error *error)
 {
     buffer_clear(&reply->body);
     *reply = (struct web_reply){.body = reply->body};
@@ -253,22 +251,62 @@ bool web_client_send(struct web_client *client, const struct web_request *reques
     if (!inspect_url(request->url, &loopback, error) || !check_headers(request, error)) {
         return false;
     }
-    struct transfer transfer = {.request = request, .reply = reply};
-    struct curl_slist *headers = list_headers(request);
     CURL *curl = mem_checked(curl_easy_init());
-    set_transfer(curl, &transfer);
-    set_tls(curl, client->tls);
+    struct transfer *transfer = *LIST_ADD(&client->transfers) = mem_alloc(sizeof(*transfer));
+    *transfer = (struct transfer){curl, list_headers(request), reply,
+                                  .max_reply_size = request->max_reply_size};
+    set_transfer(curl, transfer, request);
+    set_tls(curl, request->tls != NULL ? request->tls : client->tls);
     set_sources(curl, client->sources);
-    curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers);
+    curl_easy_setopt(curl, CURLOPT_HTTPHEADER, transfer->headers);
     if (loopback) {
         /* A proxy from the environment would carry the credentials off the host. */
         curl_easy_setopt(curl, CURLOPT_PROXY, "");
     }
-    CURLcode code = perform(client, curl);
-    if (code == CURLE_OK) {
-        read_head(curl, reply);
+    curl_multi_add_handle(client->connections, curl);
+    return true;
+}
+
+static const CURLMsg *next_ended(struct web_client *client)
+{
+    int count = 0;
+    const CURLMsg *ended = curl_multi_info_read(client->connections, &count);
+    if (ended == NULL && curl_multi_perform(client->connections, &count) == CURLM_OUT_OF_MEMORY) {
+        mem_checked(NULL);
     }
-    curl_easy_cleanup(curl);
-    curl_slist_free_all(headers);
-    return code == CURLE_OK || explain(&transfer, code, error);
+    return ended != NULL ? ended : curl_multi_info_read(client->connections, &count);
+}
+
+struct web_reply *web_client_finish(struct web_client *client, int wait, struct error *error)
+{
+    const CURLMsg *ended = next_ended(client);
+    if (ended == NULL) {
+        curl_multi_poll(client->connections, NULL, 0, wait, NULL);
+        return NULL;
+    }
+    struct transfer *transfer = NULL;
+    curl_easy_getinfo(ended->easy_handle, CURLINFO_PRIVATE, &transfer);
+    struct web_reply *reply = transfer->reply;
+    reply->is_whole =
+        ended->data.result == CURLE_OK || explain(transfer, ended->data.result, error);
+    if (reply->is_whole) {
+        read_head(transfer->curl, reply);
+    }
+    end_transfer(client, transfer);
+    return reply;
+}
+
+bool web_client_send(struct web_client *client, const struct web_request *request,
+                     struct web_reply *reply, struct error *error)
+{
+    if (!web_client_start(client, request, reply, error)) {
+        return false;
+    }
+    while (!cancel_raised(client->cancel)) {
+        if (web_client_finish(client, CANCEL_CHECK_MS, error) != NULL) {
+            return reply->is_whole;
+        }
+    }
+    end_transfer(client, client->transfers.items[0]);
+    return error_set(error, "csyncd is stopping");
 }

@@ -12,6 +12,7 @@ class InLab:
 
     daemon_threads = True
     allow_reuse_address = True
+    request_queue_size = 1024
 
     def begin(self, lab):
         self.clients = []
