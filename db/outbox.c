@@ -31,9 +31,14 @@ int64_t db_webhook_position(struct db *db, const char *webhook)
     return sql_number(db, "SELECT position FROM webhooks WHERE name = ?", "t", webhook);
 }
 
-void db_webhook_advance(struct db *db, const char *webhook, int64_t position)
+void db_webhooks_advance(struct db *db, int64_t position)
 {
-    sql_run(db, "UPDATE webhooks SET position = ? WHERE name = ?", "it", position, webhook);
+    sql_run(db, "UPDATE webhooks SET position = ?1 WHERE position < ?1", "i", position);
+}
+
+bool db_outbox_has_events(struct db *db, const char *webhook)
+{
+    return sql_number(db, "SELECT EXISTS (SELECT 1 FROM outbox WHERE webhook = ?)", "t", webhook);
 }
 
 void db_outbox_put(struct db *db, const char *webhook, const struct db_event *event)

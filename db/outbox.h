@@ -29,7 +29,11 @@ int64_t db_webhook_remove(struct db *db, const char *webhook);
 char *db_webhook_after(struct db *db, const char *name);
 
 int64_t db_webhook_position(struct db *db, const char *webhook);
-void db_webhook_advance(struct db *db, const char *webhook, int64_t position);
+
+/* Moves all that are behind it. */
+void db_webhooks_advance(struct db *db, int64_t position);
+
+bool db_outbox_has_events(struct db *db, const char *webhook);
 
 /* Adds the event, or stores its attempts. */
 void db_outbox_put(struct db *db, const char *webhook, const struct db_event *event);

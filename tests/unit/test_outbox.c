@@ -23,7 +23,8 @@ static void pruning_waits_for_the_slowest_webhook(void **state)
     db_webhook_add(db, "slow");
     assert_int_equal(db_webhook_position(db, "late"), 5);
     assert_int_equal(db_audit_prune(db, 2, INT64_MAX, 100), 0);
-    db_webhook_advance(db, "slow", 2);
+    db_webhooks_advance(db, 2);
+    assert_int_equal(db_webhook_position(db, "late"), 5);
     assert_int_equal(db_audit_prune(db, 2, INT64_MAX, 100), 2);
     db_webhook_remove(db, "slow");
     assert_int_equal(db_audit_prune(db, 2, INT64_MAX, 100), 3);

@@ -3,38 +3,32 @@
 #include <inttypes.h>
 #include <pthread.h>
 #include <string.h>
+#include <sys/resource.h>
 
-#include "csyncd/service/webhook/event.h"
+#include "csyncd/service/webhook/receiver.h"
 #include "csyncd/util/clock.h"
 
 #define IDLE_MS 200
+#define BUSY_MS 20
 #define DATABASE_PATIENCE_MS 1000
 #define DATABASE_PAUSE_MS (5 * MS_PER_SECOND)
-#define COLLECT_BATCH 1000
-#define DELIVERY_BATCH 100
-#define TURN_MS MS_PER_SECOND /* so that a slow receiver does not starve the others */
-#define MAX_BACK_OFF_MS (SECONDS_PER_HOUR * MS_PER_SECOND)
-#define FAILURES_BEFORE_PAUSE 3
+#define COLLECT_BATCH 1000 /* entries, or events */
 
-struct receiver {
-    const struct webhook_config *config;
-    struct web_client *client;
-    int64_t failures;     /* in a row */
-    int64_t paused_until; /* on the steady clock */
-};
+/* Polls take half of the descriptors, and a request holds up to three while its host is looked up.
+ */
+#define DESCRIPTORS_PER_REQUEST 8
 
 struct webhooks {
     struct db *db;
+    struct web_client *client;
     LIST_OF(struct receiver) receivers;
+    int64_t position; /* the lowest of theirs */
+    bool is_behind;   /* there may be more in the audit log */
+    size_t room;      /* for further requests */
+    size_t turn;      /* who is first when there is too little */
     struct cancel cancel;
     pthread_t thread;
     bool threaded;
-};
-
-enum turn {
-    TURN_IDLE,
-    TURN_BUSY,
-    TURN_DATABASE_FAILED,
 };
 
 static bool is_configured(const struct config *config, const char *name)
@@ -87,6 +81,18 @@ static bool enrol(struct db *db, const struct config *config)
     return db_commit(db);
 }
 
+static bool find_receivers(struct webhooks *webhooks, const struct config *config)
+{
+    db_begin(webhooks->db, DB_READ);
+    FOR_EACH (webhook, &config->webhooks) {
+        int64_t position = db_webhook_position(webhooks->db, webhook->name);
+        *LIST_ADD(&webhooks->receivers) =
+            (struct receiver){.config = webhook, .position = position, .has_events = true};
+        webhooks->position = position < webhooks->position ? position : webhooks->position;
+    }
+    return db_commit(webhooks->db);
+}
+
 struct webhooks *webhooks_open(const struct config *config, struct error *error)
 {
     char cause[MAX_DB_ERROR];
@@ -95,172 +101,153 @@ struct webhooks *webhooks_open(const struct config *config, struct error *error)
         error_set(error, "%s", cause);
         return NULL;
     }
-    if (!enrol(db, config)) {
-        error_set(error, "%s", db_error(db));
-        db_close(db);
-        return NULL;
-    }
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_NOFILE, &limit);
     struct webhooks *webhooks = mem_alloc(sizeof(*webhooks));
-    webhooks->db = db;
-    FOR_EACH (webhook, &config->webhooks) {
-        *LIST_ADD(&webhooks->receivers) = (struct receiver){
-            .config = webhook, .client = web_client_open(&webhook->tls, NULL, &webhooks->cancel)};
+    *webhooks = (struct webhooks){db, web_client_open(NULL, NULL, NULL), .position = INT64_MAX,
+                                  .room = 1 + limit.rlim_cur / DESCRIPTORS_PER_REQUEST};
+    if (!enrol(db, config) || !find_receivers(webhooks, config)) {
+        error_set(error, "%s", db_error(db));
+        webhooks_close(webhooks);
+        return NULL;
     }
     return webhooks;
 }
 
-/* Moves the position past a batch of new audit entries, in one transaction with their events. */
-static enum turn collect(struct db *db, const struct webhook_config *webhook)
+/* Returns the number of events. */
+static size_t queue_entry(struct webhooks *webhooks, const struct db_audit *entry)
 {
+    size_t events = 0;
+    struct webhook_news news = webhook_news_of(entry);
+    FOR_EACH (receiver, &webhooks->receivers) {
+        if (entry->id > receiver->position && webhook_wants(receiver->config, &news)) {
+            webhook_event_queue(webhooks->db, receiver->config, &news);
+            receiver->has_events = true;
+            events++;
+        }
+    }
+    free(news.body);
+    return events;
+}
+
+/* Moves the positions past a batch of new audit entries, in one transaction with their events. */
+static bool collect(struct webhooks *webhooks)
+{
+    struct db *db = webhooks->db;
+    int64_t position = webhooks->position;
     db_begin(db, DB_READ);
-    int64_t position = db_webhook_position(db, webhook->name);
     struct db_audits entries =
         db_audit_search(db, &(struct audit_filter){0}, position, COLLECT_BATCH);
     bool good = db_commit(db);
-    struct db_events events = {0};
-    FOR_EACH (entry, &entries) {
-        webhook_event_add(&events, webhook, entry);
-        position = entry->id;
-    }
+    size_t events = 0;
     if (good && entries.count > 0) {
         db_begin(db, DB_WRITE);
-        FOR_EACH (event, &events) {
-            db_outbox_put(db, webhook->name, event);
+        for (size_t i = 0; i < entries.count && events < COLLECT_BATCH; i++) {
+            events += queue_entry(webhooks, &entries.items[i]);
+            position = entries.items[i].id;
         }
-        db_webhook_advance(db, webhook->name, position);
+        db_webhooks_advance(db, position);
         good = db_commit(db);
     }
-    enum turn turn = entries.count == COLLECT_BATCH ? TURN_BUSY : TURN_IDLE;
-    db_events_free(&events);
+    webhooks->position = good ? position : webhooks->position;
+    webhooks->is_behind = entries.count == COLLECT_BATCH || events >= COLLECT_BATCH;
     db_audits_free(&entries);
-    return good ? turn : TURN_DATABASE_FAILED;
+    return good;
 }
 
-static int64_t back_off(const struct webhook_config *webhook, int64_t failures, int64_t at_least)
+static bool store_attempts(struct webhooks *webhooks)
 {
-    int64_t wait = webhook->retry;
-    for (int64_t i = 1; i < failures && wait < MAX_BACK_OFF_MS; i++) {
-        wait *= 2;
+    bool any = false;
+    FOR_EACH (receiver, &webhooks->receivers) {
+        any |= receiver->stored < receiver->tried;
     }
-    wait = wait > at_least ? wait : at_least;
-    return wait < MAX_BACK_OFF_MS ? wait : MAX_BACK_OFF_MS;
-}
-
-/* Bad Request, Conflict, Content Too Large and Unprocessable Content. */
-static bool blames_the_event(long status)
-{
-    return status == 400 || status == 409 || status == 413 || status == 422;
-}
-
-static void pause_if_ailing(struct receiver *receiver, const struct web_reply *reply)
-{
-    if (blames_the_event(reply->status)) {
-        return;
-    }
-    receiver->failures++;
-    if (reply->status == 0 || reply->retry_after > 0 ||
-        receiver->failures >= FAILURES_BEFORE_PAUSE) {
-        receiver->paused_until =
-            clock_steady_ms() + back_off(receiver->config, receiver->failures, reply->retry_after);
-    }
-}
-
-/* Whether the event is done with. If not, it is left with the time of its next attempt. */
-static bool attempt(struct receiver *receiver, struct db_event *event, const struct cancel *cancel)
-{
-    const struct webhook_config *webhook = receiver->config;
-    struct web_reply reply = {0};
-    struct error error;
-    bool delivered = webhook_event_post(receiver->client, webhook, event, &reply, &error);
-    buffer_free(&reply.body);
-    if (delivered || cancel_raised(cancel)) {
-        receiver->failures = 0;
-        return delivered;
-    }
-    pause_if_ailing(receiver, &reply);
-    int64_t now = clock_wall_ms();
-    event->first_attempt = event->attempts++ == 0 ? now : event->first_attempt;
-    if (webhook->give_up_after > 0 && now - event->first_attempt >= webhook->give_up_after) {
-        log_error("webhook %s: giving up on audit entry %" PRId64 " after %" PRId64 " attempts: %s",
-                  webhook->name, event->audit_id, event->attempts, error.text);
+    if (!any) {
         return true;
     }
-    int64_t wait = back_off(webhook, event->attempts, reply.retry_after);
-    event->next_attempt = now + wait;
-    log_warning("webhook %s: audit entry %" PRId64 " was not delivered: %s; next try in %s",
-                webhook->name, event->audit_id, error.text, DURATION_TEXT(wait));
-    return false;
-}
-
-/* Retries count as due only up to `due_at`. */
-static enum turn deliver(struct webhooks *webhooks, struct receiver *receiver, int64_t due_at)
-{
-    struct db *db = webhooks->db;
-    const char *name = receiver->config->name;
-    db_begin(db, DB_READ);
-    struct db_events events =
-        db_outbox_due(db, name, due_at, clock_wall_ms() + MAX_BACK_OFF_MS, DELIVERY_BATCH);
-    bool good = db_commit(db);
-    bool done[DELIVERY_BATCH];
-    size_t tried = 0;
-    int64_t turn_ends = clock_steady_ms() + TURN_MS;
-    for (; good && tried < events.count && !cancel_raised(&webhooks->cancel) &&
-           clock_steady_ms() < turn_ends && clock_steady_ms() >= receiver->paused_until;
-         tried++) {
-        done[tried] = attempt(receiver, &events.items[tried], &webhooks->cancel);
-    }
-    if (tried > 0) {
-        db_begin(db, DB_WRITE);
-        for (size_t i = 0; i < tried; i++) {
-            if (done[i]) {
-                db_outbox_remove(db, name, events.items[i].audit_id);
-            } else {
-                db_outbox_put(db, name, &events.items[i]);
-            }
-        }
-        good = db_commit(db);
-    }
-    db_events_free(&events);
-    return !good ? TURN_DATABASE_FAILED : tried > 0 ? TURN_BUSY : TURN_IDLE;
-}
-
-static enum turn serve_all(struct webhooks *webhooks, int64_t due_at)
-{
-    bool busy = false;
+    db_begin(webhooks->db, DB_WRITE);
     FOR_EACH (receiver, &webhooks->receivers) {
-        enum turn collected = collect(webhooks->db, receiver->config);
-        enum turn delivered = TURN_IDLE;
-        if (collected != TURN_DATABASE_FAILED && clock_steady_ms() >= receiver->paused_until) {
-            delivered = deliver(webhooks, receiver, due_at);
-        }
-        if (collected == TURN_DATABASE_FAILED || delivered == TURN_DATABASE_FAILED) {
-            log_warning("webhooks have to wait: %s", db_error(webhooks->db));
-            return TURN_DATABASE_FAILED;
-        }
-        busy = busy || collected == TURN_BUSY || delivered == TURN_BUSY;
+        receiver_store(receiver, webhooks->db);
     }
-    return busy ? TURN_BUSY : TURN_IDLE;
+    bool good = db_commit(webhooks->db);
+    FOR_EACH (receiver, &webhooks->receivers) {
+        receiver->stored = good ? receiver->tried : receiver->stored;
+    }
+    return good;
+}
+
+static bool load_batches(struct webhooks *webhooks, int64_t due_at)
+{
+    db_begin(webhooks->db, DB_READ);
+    FOR_EACH (receiver, &webhooks->receivers) {
+        receiver_load(receiver, webhooks->db, due_at);
+    }
+    return db_commit(webhooks->db);
+}
+
+/* Four transactions at most, however many webhooks there are. */
+static bool catch_up(struct webhooks *webhooks, int64_t due_at)
+{
+    bool good = store_attempts(webhooks) && collect(webhooks) && load_batches(webhooks, due_at);
+    if (!good) {
+        log_warning("webhooks have to wait: %s", db_error(webhooks->db));
+    }
+    return good;
+}
+
+/* Returns whether any request is under way. */
+static bool start_requests(struct webhooks *webhooks)
+{
+    bool any = false;
+    for (size_t i = 0, first = webhooks->turn; i < webhooks->receivers.count; i++) {
+        size_t place = (first + i) % webhooks->receivers.count;
+        struct receiver *receiver = &webhooks->receivers.items[place];
+        if (webhooks->room > 0 && receiver_is_ready(receiver)) {
+            receiver_send(receiver, webhooks->client);
+            webhooks->room -= receiver->is_asked;
+            webhooks->turn = place + 1;
+        }
+        any |= receiver->is_asked;
+    }
+    return any;
+}
+
+/* Ends after `most` milliseconds, or after `least` if there is something to store or collect. */
+static void exchange(struct webhooks *webhooks, int64_t least, int64_t most)
+{
+    int64_t start = clock_steady_ms();
+    int64_t end = start + (webhooks->is_behind ? least : most);
+    for (int64_t left; (left = end - clock_steady_ms()) > 0 && !cancel_raised(&webhooks->cancel);) {
+        start_requests(webhooks);
+        struct error error;
+        int wait = (int)(left < IDLE_MS ? left : IDLE_MS);
+        for (struct web_reply *reply;
+             (reply = web_client_finish(webhooks->client, wait, &error)) != NULL; wait = 0) {
+            receiver_take_reply((struct receiver *)reply, &error);
+            webhooks->room++;
+            end = start + least;
+        }
+    }
 }
 
 bool webhooks_deliver_due(struct webhooks *webhooks)
 {
     int64_t start = clock_wall_ms();
-    enum turn turn = TURN_BUSY;
-    while (turn == TURN_BUSY) {
-        turn = serve_all(webhooks, start);
+    bool good = true;
+    while (webhooks->receivers.count > 0 && (good = catch_up(webhooks, start)) &&
+           (start_requests(webhooks) || webhooks->is_behind)) {
+        exchange(webhooks, BUSY_MS, IDLE_MS);
     }
-    return turn == TURN_IDLE;
+    return good;
 }
 
 static void *serve(void *context)
 {
-    static const int64_t RESTS[] = {
-        [TURN_IDLE] = IDLE_MS, [TURN_BUSY] = 0, [TURN_DATABASE_FAILED] = DATABASE_PAUSE_MS};
     struct webhooks *webhooks = context;
     while (!cancel_raised(&webhooks->cancel)) {
-        int64_t rest = RESTS[serve_all(webhooks, clock_wall_ms())];
-        cancel_wait(&webhooks->cancel, -1, 0, clock_steady_ms() + rest);
+        bool good = catch_up(webhooks, clock_wall_ms());
+        exchange(webhooks, good ? BUSY_MS : DATABASE_PAUSE_MS, good ? IDLE_MS : DATABASE_PAUSE_MS);
     }
+    store_attempts(webhooks); /* if it fails, those events are repeated */
     return NULL;
 }
 
@@ -283,8 +270,10 @@ void webhooks_close(struct webhooks *webhooks)
     if (webhooks->threaded) {
         pthread_join(webhooks->thread, NULL);
     }
+    web_client_close(webhooks->client);
     FOR_EACH (receiver, &webhooks->receivers) {
-        web_client_close(receiver->client);
+        db_events_free(&receiver->batch);
+        buffer_free(&receiver->reply.body);
     }
     free(webhooks->receivers.items);
     db_close(webhooks->db);

@@ -1,7 +1,8 @@
 /* Tells receivers of changed results, at least once; see docs/webhooks.md.
  *
  * The audit log has one entry for each change of a child's result. Matching entries are copied to
- * the outbox, and stay there until the receiver has acknowledged them. */
+ * the outbox, and stay there until the receiver has acknowledged them. One thread has a request
+ * under way to each receiver at once. */
 #pragma once
 
 #include "csyncd/config/config.h"

@@ -11,38 +11,47 @@
 /* The id comes from the entry's hash: its number would recur after a restore from a backup. */
 #define EVENT_ID_LENGTH 32
 
-static bool is_wanted(const struct webhook_config *webhook, const struct db_audit *entry)
+struct webhook_news webhook_news_of(const struct db_audit *entry)
 {
-    struct name child;
-    if (entry->outcome == NULL || !name_parse(&child, entry->child)) {
+    struct webhook_news news = {.entry = entry};
+    if (entry->outcome != NULL && name_parse(&news.child, entry->child)) {
+        json_t *whole = audit_entry(entry);
+        snprintf(news.registrar, sizeof(news.registrar), "%s",
+                 json_text(whole, "registrar") != NULL ? json_text(whole, "registrar") : "");
+        json_t *result = result_for_public(whole);
+        json_object_del(result, "hash");
+        json_object_del(result, "has_evidence");
+        news.body = json_encode(result);
+        json_decref(result);
+        json_decref(whole);
+    }
+    return news;
+}
+
+bool webhook_wants(const struct webhook_config *webhook, const struct webhook_news *news)
+{
+    if (news->body == NULL ||
+        (webhook->registrar != NULL &&
+         (news->registrar[0] == '\0' || strcmp(webhook->registrar, news->registrar) != 0))) {
         return false;
     }
     bool by_outcome = false;
     FOR_EACH (outcome, &webhook->outcomes) {
-        by_outcome = by_outcome || strcmp(*outcome, entry->outcome) == 0;
+        by_outcome = by_outcome || strcmp(*outcome, news->entry->outcome) == 0;
     }
     bool by_name = webhook->children.count == 0;
     FOR_EACH (zone, &webhook->children) {
-        by_name = by_name || name_is_within(&child, zone);
+        by_name = by_name || name_is_within(&news->child, zone);
     }
     return by_outcome && by_name;
 }
 
-void webhook_event_add(struct db_events *events, const struct webhook_config *webhook,
-                       const struct db_audit *entry)
+void webhook_event_queue(struct db *db, const struct webhook_config *webhook,
+                         const struct webhook_news *news)
 {
-    if (!is_wanted(webhook, entry)) {
-        return;
-    }
-    json_t *whole = audit_entry(entry);
-    json_t *result = result_for_public(whole);
-    json_object_del(result, "hash");
-    json_object_del(result, "has_evidence");
-    *LIST_ADD(events) = (struct db_event){.audit_id = entry->id,
-                                          .id = mem_format("%.*s", EVENT_ID_LENGTH, entry->hash),
-                                          .body = json_encode(result)};
-    json_decref(result);
-    json_decref(whole);
+    char id[EVENT_ID_LENGTH + 1];
+    snprintf(id, sizeof(id), "%s", news->entry->hash);
+    db_outbox_put(db, webhook->name, &(struct db_event){news->entry->id, id, .body = news->body});
 }
 
 static struct digest sign(const char *secret, const struct db_event *event, int64_t time)
@@ -67,10 +76,11 @@ bool webhook_event_post(struct web_client *client, const struct webhook_config *
                                   .url = webhook->url,
                                   .headers = {id, timestamp, signature},
                                   .json = event->body,
-                                  .timeout = webhook->timeout};
-    bool answered = web_client_send(client, &request, reply, error);
+                                  .timeout = webhook->timeout,
+                                  .tls = &webhook->tls};
+    bool started = web_client_start(client, &request, reply, error);
     free(signature);
     free(timestamp);
     free(id);
-    return answered && (reply->status / 100 == 2 || error_set(error, "HTTP %ld", reply->status));
+    return started;
 }

@@ -1,6 +1,8 @@
 """Webhooks: what is sent, to whom, and that nothing is lost."""
 import contextlib
 import json
+import os
+import resource
 import sqlite3
 import threading
 
@@ -10,6 +12,7 @@ from parents import Rest
 from parents.base import secret_file
 from parents.recipes import recipe
 from parents.web import Web
+from registrations import Registrations
 
 SECRET = "a secret of the test"
 MOVED, WAITING, BOGUS, QUIET = (f"{name}.example." for name in ("moved", "waiting", "bogus",
@@ -195,3 +198,50 @@ def test_a_silent_receiver_holds_up_neither_polls_nor_the_end(csyncd, receiver, 
     receiver.answer = lambda request, result: 204
     csyncd.scan(QUIET)
     assert sorted(set(receiver.heard())) == NOTABLE and len(receiver.events) == 4
+
+
+def test_a_registrar_hears_only_of_its_own_domains(csyncd, receiver, lab):
+    file = Registrations(csyncd).set(MOVED, WAITING, registrar="R1")
+    other = Receiver(lab)
+    other.subscribe(csyncd, "other", registrar="R10")
+    receiver.subscribe(csyncd, registrar="R1").scan()
+    assert receiver.heard() == NOTABLE[1:] and not other.events
+
+    file.set(WAITING, registrar="R10")
+    csyncd.scan()
+    assert receiver.heard() == NOTABLE[1:] and other.heard() == NOTABLE[2:]
+    assert other.events[0][1]["registrar"] == "R10"
+
+
+def subscribe_500(receiver, csyncd, **settings):
+    """The path of each is its number."""
+    return csyncd.configure(**{f'webhook "w{number}"': {
+        "url": f"{receiver.web.url}/{number}", "secret-file": receiver.secret_file,
+        "registrar": f"R{number % 2}", **settings} for number in range(500)})
+
+
+def test_among_500_webhooks_the_dead_delay_no_other(csyncd, receiver):
+    Registrations(csyncd).set(MOVED, WAITING, registrar="R0").set(BOGUS, registrar="R1")
+    heard = []
+
+    def answer(request, result):
+        number = int(request.path[1:])
+        heard.append((number, result["child"]))
+        return request.stall() if number < 50 else 204
+    receiver.answer = answer
+    daemon = subscribe_500(receiver, csyncd, timeout="5m").start()
+    expected = [(number, child) for number in range(50, 500)
+                for child in ([BOGUS] if number % 2 else [MOVED, WAITING])]
+    daemon.wait_for(lambda: len(heard) == 50 + len(expected) and waiting_events(csyncd) == 75,
+                    "all but the events of the dead")
+    assert sorted(event for event in heard if event[0] >= 50) == expected
+    assert len(os.listdir(f"/proc/{daemon.pid}/task")) < 50 + os.cpu_count()
+    csyncd.stop()
+
+
+def test_500_webhooks_take_turns_when_descriptors_are_few(csyncd, receiver):
+    Registrations(csyncd).set(MOVED, registrar="R0").set(BOGUS, registrar="R1")
+    done = subscribe_500(receiver, csyncd).run("scan", preexec_fn=lambda: resource.setrlimit(
+        resource.RLIMIT_NOFILE, (256, 256)))
+    assert "not delivered" not in done.stderr
+    assert receiver.heard() == [NOTABLE[0]] * 250 + [NOTABLE[1]] * 250
