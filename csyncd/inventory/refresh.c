@@ -10,6 +10,7 @@
 #include "csyncd/util/clock.h"
 #include "db/difference.h"
 #include "db/inventory.h"
+#include "db/sorter.h"
 
 #define BATCH_BYTES (512 * 1024)
 #define MAX_DIFFERENCE_BYTES (4 * 1024 * 1024) /* a larger one is read whole instead */
@@ -39,6 +40,7 @@ struct loading {
     bool has_generation;
     bool too_large;
     struct buffer packed; /* a difference */
+    struct db *sorter;    /* for registrations, which are exported in any order */
     struct comparison comparison;
     struct sieve *sieve; /* only what it holds is stored */
     char sifted[MAX_SOURCE_VERSION];
@@ -149,18 +151,21 @@ static bool on_begin(struct source_sink *sink, bool whole)
         loading->sieve = sieve_new();
         return true;
     }
+    if (db_parent_is_registrations(&loading->target)) {
+        char cause[MAX_DB_ERROR];
+        db_close(loading->sorter);
+        loading->sorter = db_sorter_open(cause);
+        if (loading->sorter == NULL) {
+            return error_set(loading->error, "%s", cause);
+        }
+    }
     loading->has_generation |= whole;
     return !whole || store(loading, store_new_generation);
 }
 
-static bool take_record(struct loading *loading, bool add, const struct record *record)
+static bool pack_record(struct loading *loading, bool add, const struct record *record)
 {
-    loading->refresher->records_read++;
-    if (loading->sifting) {
-        sieve_add(loading->sieve, record, true);
-    } else if (loading->sieve == NULL || sieve_holds(loading->sieve, &record->owner)) {
-        difference_add(&loading->packed, add, record);
-    }
+    difference_add(&loading->packed, add, record);
     if (!loading->whole) {
         loading->too_large = loading->packed.size > MAX_DIFFERENCE_BYTES;
         return !loading->too_large;
@@ -171,6 +176,33 @@ static bool take_record(struct loading *loading, bool add, const struct record *
     bool stored = store(loading, store_batch);
     buffer_clear(&loading->packed);
     return stored;
+}
+
+static bool pack_sorted(void *loading, const struct record *record)
+{
+    return pack_record(loading, true, record);
+}
+
+static bool fail_to_sort(const struct loading *loading)
+{
+    return db_failed(loading->sorter) &&
+           error_at(loading->error, loading->refresher->config->registrations_file, 0,
+                    "cannot be sorted in temporary files: %s", db_error(loading->sorter));
+}
+
+static bool take_record(struct loading *loading, bool add, const struct record *record)
+{
+    loading->refresher->records_read++;
+    if (loading->sifting) {
+        sieve_add(loading->sieve, record, true);
+        return true;
+    }
+    if (loading->sieve != NULL && !sieve_holds(loading->sieve, &record->owner)) {
+        return true;
+    }
+    return loading->sorter == NULL
+               ? pack_record(loading, add, record)
+               : db_sorter_add(loading->sorter, record) || fail_to_sort(loading);
 }
 
 static bool on_add(struct source_sink *sink, const struct record *record)
@@ -352,6 +384,9 @@ static bool finish_whole(struct loading *loading)
 {
     const struct name *zone = &loading->target.zone;
     int64_t generation = loading->target.generation;
+    if (loading->sorter != NULL && !db_sorter_drain(loading->sorter, pack_sorted, loading)) {
+        return fail_to_sort(loading);
+    }
     if (!store(loading, store_batch)) {
         return false;
     }
@@ -471,4 +506,5 @@ void refresh_run(struct refresher *refresher)
     }
     buffer_free(&loading.packed);
     free(loading.sieve);
+    db_close(loading.sorter);
 }
