@@ -91,6 +91,8 @@ static bool validate_at_apex(struct exchange *exchange, const struct message *an
     if (!exchange_validate(exchange, answer, validation)) {
         exchange_fail(exchange, validation->fault, validation->advice, "%s",
                       validation->cause.text);
+        exchange->seen->failed_keys = validation->failed_keys;
+        validation->failed_keys = NULL;
     } else if (validation->kind == ANSWER_NO_NAME || validation->kind == ANSWER_ALIAS) {
         exchange_fail(exchange, REASON_MALFORMED, NULL, "the zone's apex is %s",
                       validation->kind == ANSWER_ALIAS ? "an alias" : "said not to exist");

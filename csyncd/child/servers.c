@@ -134,6 +134,9 @@ static void finish_asking(struct servers *servers)
             copy.server = server->server;
             copy.records = records_copy(&same->records);
             copy.false_denials = records_copy(&same->false_denials);
+            copy.failed_keys = same->failed_keys != NULL
+                                   ? mem_copy(same->failed_keys, sizeof(*same->failed_keys))
+                                   : NULL;
             *LIST_ADD(&servers->seen) = copy;
         }
     }

@@ -142,4 +142,6 @@ void validation_free(struct validation *validation)
     free(validation->set.items);
     validation->set.items = NULL;
     validation->set.count = 0;
+    free(validation->failed_keys);
+    validation->failed_keys = NULL;
 }

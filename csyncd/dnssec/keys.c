@@ -10,6 +10,8 @@
 #define DS_ALGORITHM 2
 #define DS_DIGEST_TYPE 3
 #define DIGEST_TYPE_SHA1 1
+#define RRSIG_ALGORITHM 2
+#define RRSIG_KEY_TAG 16
 
 static enum hash ds_hash(const struct validator *validator, const struct record *ds)
 {
@@ -155,6 +157,23 @@ static bool anchor_keys(struct check *check, const struct rrset *set, const stru
     return anchored || fail_unanchored(check, set, ds, strongest);
 }
 
+/* `set` is NULL if the server gave none. Returns false. */
+static bool note_failed_keys(struct check *check, const struct rrset *set)
+{
+    struct seen_keys *seen = check->validation->failed_keys = mem_alloc(sizeof(*seen));
+    for (size_t i = 0; set != NULL && i < check->keyring->keys.count && i < MAX_SEEN_KEYS; i++) {
+        const struct key *key = &check->keyring->keys.items[i];
+        bool signs = false;
+        FOR_EACH (signature, &set->signatures) {
+            signs |= read_u16((*signature)->data + RRSIG_KEY_TAG) == key->tag &&
+                     (*signature)->data[RRSIG_ALGORITHM] == key->public.algorithm;
+        }
+        seen->items[seen->count++] =
+            (struct seen_key){key->tag, key->flags, key->public.algorithm, key->trusted, signs};
+    }
+    return false;
+}
+
 static bool prove_keys(struct check *check, const struct records *ds)
 {
     const struct name *zone = &check->question->name;
@@ -165,6 +184,7 @@ static bool prove_keys(struct check *check, const struct records *ds)
     }
     struct rrset *set = check_find_answer(check, zone, TYPE_DNSKEY);
     if (set == NULL || check->message->rcode != RCODE_NOERROR) {
+        note_failed_keys(check, NULL);
         return check_fail(check, REASON_BOGUS, ADVICE_UNSIGNED,
                           "%s has a DS record (key %u), but the server gives no DNSKEY set (%s)",
                           NAME_TEXT(zone), read_u16(ds->items->data),
@@ -176,7 +196,7 @@ static bool prove_keys(struct check *check, const struct records *ds)
     }
     check->keyring = keyring_new(set);
     if (!anchor_keys(check, set, ds) || !signature_verify(check, set)) {
-        return false;
+        return note_failed_keys(check, set);
     }
     FOR_EACH (key, &check->keyring->keys) {
         key->trusted = true;

@@ -4,6 +4,7 @@
 
 #include "csyncd/dns/message.h"
 #include "policy/model/advice.h"
+#include "policy/model/seen_keys.h"
 #include "policy/model/verdict.h"
 
 /* The terms of one exchange with one server, and the work that it has taken so far. */
@@ -41,6 +42,7 @@ struct validation {
     bool denies_aaaa;
     /* For ANSWER_DATA, the set without duplicates. It points into the message. */
     LIST_OF(const struct rr *) set;
+    struct seen_keys *failed_keys; /* from a validate_keys that fails, or NULL */
 };
 
 /* A zone's validated DNSKEY set. One thread uses it at a time. */

@@ -29,6 +29,8 @@ void observation_clear(struct observation *observation)
 {
     records_free(&observation->records);
     records_free(&observation->false_denials);
+    free(observation->failed_keys);
+    observation->failed_keys = NULL;
 }
 
 const struct observation *observations_find(const struct observations *observations,

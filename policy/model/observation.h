@@ -4,6 +4,7 @@
 #include "policy/model/advice.h"
 #include "policy/model/csync.h"
 #include "policy/model/proof.h"
+#include "policy/model/seen_keys.h"
 
 struct observation {
     struct name server;
@@ -28,6 +29,7 @@ struct observation {
     struct records records; /* the sets that the CSYNC record lists; owned */
     /* Address sets whose denial also denies a type that the host has. The records have no data. */
     struct records false_denials;
+    struct seen_keys *failed_keys; /* owned; NULL unless its DNSKEY set did not validate */
 };
 
 struct observations {
@@ -47,7 +49,7 @@ struct server_text observation_server(const struct observation *observation);
 void observation_fail(struct observation *observation, enum reason fault, const char *format, ...)
     PRINTF_LIKE(3);
 
-/* Frees its records. */
+/* Frees its records and keys. */
 void observation_clear(struct observation *observation);
 
 /* The observation of this name at this address, or NULL. */
