@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "csyncd/report/discord.h"
 #include "csyncd/util/clock.h"
 #include "db/parents.h"
 
@@ -64,7 +65,8 @@ void result_add_note(json_t *result, const char *format, ...)
     json_array_append_new(json_object_get(result, "notes"), json_printable(note));
 }
 
-static json_t *describe_server(json_t *result, const struct observation *observation)
+static json_t *describe_server(json_t *result, const struct facts *facts,
+                               const struct observation *observation)
 {
     json_t *server = json_object();
     set(server, "name", json_name(&observation->server));
@@ -76,6 +78,7 @@ static json_t *describe_server(json_t *result, const struct observation *observa
     }
     if (observation->fault != REASON_NONE) {
         set(server, "error", json_printable(observation->cause));
+        discord_show_keys(result, server, observation, &facts->delegation);
     }
     if (observation->hidden_primary) {
         set(server, "hidden_primary", json_true());
@@ -113,7 +116,7 @@ static void set_both_sides(json_t *result, const struct facts *facts)
 void result_set_facts(json_t *result, const struct facts *facts)
 {
     FOR_EACH (observation, &facts->polled) {
-        json_t *server = describe_server(result, observation);
+        json_t *server = describe_server(result, facts, observation);
         if (policy_leaves_out(facts, observation)) {
             const struct silence *silence = silences_find(
                 &facts->history.silences, &observation->server, &observation->address);
@@ -132,10 +135,11 @@ void result_set_facts(json_t *result, const struct facts *facts)
     if (facts->trials.count > 0) {
         json_t *tried = json_array();
         FOR_EACH (observation, &facts->trials) {
-            json_array_append_new(tried, describe_server(result, observation));
+            json_array_append_new(tried, describe_server(result, facts, observation));
         }
         set(result, "new_servers", tried);
     }
+    discord_compare(result, &facts->polled, result_reason(result) == REASON_INCONSISTENT);
     enum outcome outcome = result_outcome(result);
     if (json_object_get(result, "before") == NULL && outcome != OUTCOME_NO_CSYNC &&
         outcome != OUTCOME_SKIPPED) {

@@ -18,7 +18,8 @@ void result_set_registrar(json_t *result, const char *registrar);
 /* Sets "add", "remove", "before" and "after". */
 void result_set_change(json_t *result, const struct change *change);
 
-/* Sets "servers", "new_servers" and "notes", and without a change, the records on both sides. */
+/* Sets "servers", "new_servers", "notes" and what discord.h has, and without a change, the records
+ * on both sides. */
 void result_set_facts(json_t *result, const struct facts *facts);
 
 void result_add_note(json_t *result, const char *format, ...) PRINTF_LIKE(2);

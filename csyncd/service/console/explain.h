@@ -4,5 +4,4 @@
 #include "csyncd/service/http/request.h"
 #include "db/children.h"
 
-/* It may add to `result`. */
-void explain_result(struct request *request, const struct db_child *child, json_t *result);
+void explain_result(struct request *request, const struct db_child *child, const json_t *result);

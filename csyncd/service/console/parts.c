@@ -2,6 +2,9 @@
 
 #include <string.h>
 
+#include "csyncd/service/console/comparison.h"
+#include "csyncd/service/console/contact.h"
+
 void part_time(struct buffer *out, const char *time)
 {
     char *shown = mem_string(time != NULL ? time : "never");
@@ -52,17 +55,37 @@ void part_badge(struct buffer *out, const json_t *result)
          reason != NULL ? " / " : "", reason);
 }
 
-void part_verdict(struct buffer *out, const json_t *result)
+static void write_dead_servers(struct buffer *out, const json_t *servers)
+{
+    for (size_t i = 0; i < json_array_size(servers); i++) {
+        const json_t *server = json_array_get(servers, i);
+        if (json_text(server, "left_out_from") != NULL) {
+            HTML(out,
+                 "<p class=\"left-out\">If <span class=\"name\">%s %s</span> stays silent, it is "
+                 "left out from ",
+                 json_text(server, "name"), json_text(server, "address"));
+            part_time(out, json_text(server, "left_out_from"));
+            HTML(out, " UTC, and the other servers decide without it.</p>");
+        }
+    }
+}
+
+void part_verdict(struct buffer *out, const struct config *config, const json_t *result)
 {
     enum outcome outcome = result_outcome(result);
     const char *meaning = is_revert(result) ? NULL : outcome_meaning(outcome);
     const char *detail = json_text(result, "detail");
     HTML(out, "<section class=\"card verdict %s\">", outcome_name(outcome));
     part_badge(out, result);
-    HTML(out, "<h2>%s</h2>", meaning != NULL ? meaning : detail);
+    HTML(out, "<h2>");
+    contact_in_text(out, config, meaning != NULL ? meaning : detail);
+    HTML(out, "</h2>");
     if (meaning != NULL && detail != NULL && strcmp(meaning, detail) != 0) {
-        HTML(out, "<p>%s</p>", detail);
+        HTML(out, "<p>");
+        contact_in_text(out, config, detail);
+        HTML(out, "</p>");
     }
+    write_dead_servers(out, json_object_get(result, "servers"));
     const json_t *notes = json_object_get(result, "notes");
     for (size_t i = 0; i < json_array_size(notes); i++) {
         HTML(out, "<p class=\"quiet\">%s</p>", json_string_value(json_array_get(notes, i)));
@@ -153,39 +176,73 @@ static void add_types_not_read(struct records *child, const struct records *pare
     }
 }
 
-void part_sides(struct buffer *out, const json_t *result)
+/* Whether the parent has other records than the poll left it with. */
+static bool has_moved_on(const json_t *result, const struct records *present)
 {
-    if (json_object_get(result, "before") == NULL) {
-        return;
-    }
-    bool is_change = json_object_get(result, "after") != NULL;
-    struct records parent = records_in(result, "before");
-    struct records child = records_in(result, is_change ? "after" : "child_records");
-    struct records compared = records_copy(&child);
-    if (!is_change) {
-        add_types_not_read(&compared, &parent);
-    }
-    bool applied = result_outcome(result) == OUTCOME_APPLIED;
-    HTML(out, "<div class=\"sides\"><section class=\"card\" id=\"parent\"><h3>%s</h3>",
-         applied ? "The parent had" : "The parent has");
-    write_marked(out, &parent, &parent, &compared);
-    HTML(out, "</section><section class=\"card\" id=\"child\"><h3>%s</h3>",
-         is_revert(result) ? "The registry's revert"
-         : applied         ? "The child asked for, and the parent now has"
-         : is_change       ? "The child asks for"
-                           : "The child has");
-    if (child.count > 0) {
-        write_marked(out, &child, &parent, &child);
+    struct records then =
+        records_in(result, result_outcome(result) == OUTCOME_APPLIED ? "after" : "before");
+    struct name child;
+    bool moved = present != NULL && then.count > 0 &&
+                 name_parse(&child, json_text(result, "child")) &&
+                 !delegation_same_referral(&child, &then, present);
+    records_free(&then);
+    return moved;
+}
+
+static void write_childs_side(struct buffer *out, const json_t *result, const char *title,
+                              const struct records *child, const struct records *parent)
+{
+    HTML(out, "<section class=\"card\" id=\"child\"><h3>%s</h3>",
+         is_revert(result) ? "The registry's revert" : title);
+    if (child->count > 0) {
+        write_marked(out, child, parent, child);
     } else {
         HTML(out, "<p class=\"quiet\">%s</p>", why_no_records(result));
     }
-    HTML(out, "</section></div>");
+    HTML(out, "</section>");
+}
+
+void part_sides(struct buffer *out, const json_t *result, const struct records *present)
+{
+    bool has_before = json_object_get(result, "before") != NULL;
+    if (!has_before && present == NULL) {
+        return;
+    }
+    bool moved = has_moved_on(result, present);
+    bool shows_past = present == NULL || (result_outcome(result) == OUTCOME_APPLIED && !moved);
+    bool is_change = json_object_get(result, "after") != NULL;
+    /* No server's word stands for the child's while they disagree. */
+    bool disagree = comparison_exists(result);
+    struct records parent = present != NULL && (moved || !has_before)
+                                ? records_copy(present)
+                                : records_in(result, "before");
+    struct records child = records_in(result, is_change ? "after" : "child_records");
+    struct records compared = records_copy(disagree ? &parent : &child);
+    if (!is_change) {
+        add_types_not_read(&compared, &parent);
+    }
+    HTML(out, "<div class=\"%s\"><section class=\"card\" id=\"parent\"><h3>%s</h3>",
+         disagree ? "" : "sides", shows_past ? "The parent had" : "The parent has");
+    write_marked(out, &parent, &parent, &compared);
+    if (moved) {
+        HTML(out, "<p class=\"quiet\">These records have changed since this poll.</p>");
+    }
+    HTML(out, "</section>");
+    if (!disagree) {
+        write_childs_side(out, result,
+                          !is_change                                  ? "The child has"
+                          : result_outcome(result) != OUTCOME_APPLIED ? "The child asks for"
+                          : moved                                     ? "The child asked for"
+                                  : "The child asked for, and the parent now has",
+                          &child, &parent);
+    }
+    HTML(out, "</div>");
     records_free(&parent);
     records_free(&child);
     records_free(&compared);
 }
 
-static void write_server(struct buffer *out, const json_t *server)
+static void write_server(struct buffer *out, const json_t *server, const char *if_sound)
 {
     bool hidden = json_flag(server, "hidden_primary");
     HTML(out, "<tr><td class=\"name\">%s</td><td class=\"name\">%s</td><td data-label=\"Serial\">",
@@ -197,10 +254,11 @@ static void write_server(struct buffer *out, const json_t *server)
     HTML(out,
          "</td><td class=\"name\" data-label=\"CSYNC\">%s</td><td class=\"wide %s\">%s</td></tr>",
          json_text(server, "csync"), error != NULL ? "fault" : "quiet",
-         error != NULL ? error : "answered");
+         error != NULL ? error : if_sound);
 }
 
-static void write_servers(struct buffer *out, const char *title, const json_t *servers)
+static void write_servers(struct buffer *out, const char *title, const json_t *servers,
+                          const char *if_sound)
 {
     if (json_array_size(servers) == 0) {
         return;
@@ -211,13 +269,14 @@ static void write_servers(struct buffer *out, const char *title, const json_t *s
          "<th>Address</th><th>Serial</th><th>CSYNC</th><th>Result</th></tr></thead><tbody>",
          title);
     for (size_t i = 0; i < json_array_size(servers); i++) {
-        write_server(out, json_array_get(servers, i));
+        write_server(out, json_array_get(servers, i), if_sound);
     }
     HTML(out, "</tbody></table></section>");
 }
 
 void part_servers(struct buffer *out, const json_t *result)
 {
-    write_servers(out, "Servers asked", json_object_get(result, "servers"));
-    write_servers(out, "New servers tried", json_object_get(result, "new_servers"));
+    write_servers(out, "Servers asked", json_object_get(result, "servers"),
+                  comparison_exists(result) ? "disagrees with another server" : "answered");
+    write_servers(out, "New servers tried", json_object_get(result, "new_servers"), "answered");
 }
