@@ -1,4 +1,6 @@
 /* The audit log, newest first, and one entry of it. */
+#include "csyncd/service/console/comparison.h"
+#include "csyncd/service/console/keys.h"
 #include "csyncd/service/console/page.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/parts.h"
@@ -90,7 +92,9 @@ void page_audit_entry(struct request *request)
              json_number(entry, "id"));
     }
     HTML(out, "</div>");
-    part_verdict(out, entry);
+    part_verdict(out, request->site->config, entry);
+    comparison_write(out, entry);
+    keys_write(out, entry, NULL);
     if (json_array_size(json_object_get(entry, "add")) +
             json_array_size(json_object_get(entry, "remove")) >
         0) {
@@ -98,7 +102,7 @@ void page_audit_entry(struct request *request)
         part_diff(out, entry);
         HTML(out, "</section>");
     } else {
-        part_sides(out, entry);
+        part_sides(out, entry, NULL);
     }
     part_servers(out, entry);
     write_provenance(out, entry);

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "csyncd/service/console/contact.h"
 #include "csyncd/service/console/pages.h"
 #include "csyncd/service/console/session.h"
 #include "csyncd/service/console/way_back.h"
@@ -71,8 +72,10 @@ struct buffer *page_open(struct request *request, const char *title, const char 
 
 void page_close(struct request *request)
 {
+    HTML(&request->body, "\n</main><footer>");
+    contact_in_footer(&request->body, request->site->config);
     HTML(&request->body,
-         "\n</main><footer>Child-to-parent synchronisation, RFC 7477 · "
+         "Child-to-parent synchronisation, RFC 7477 · "
          "<a href=\"/openapi.json\">API</a> · Times are UTC</footer></body></html>\n");
 }
 

@@ -53,7 +53,7 @@ void form_revert(struct request *request)
     HTML(out, "<div class=\"medium\"><div class=\"heading\"><h1>Revert of entry %s</h1></div>",
          request->argument);
     if (result != NULL) {
-        part_verdict(out, result);
+        part_verdict(out, request->site->config, result);
         HTML(out, "<section class=\"card\">");
         part_diff(out, result);
         HTML(out, "</section>");
