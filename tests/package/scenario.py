@@ -132,26 +132,32 @@ class Scenario:
         wait_for(lambda: try_lookup(PRIMARY, "example.", "SOA"), "the parent")
 
     def first_scan(self):
-        """getting started, 2 to 4: check, dry run and apply"""
+        """getting started, 2 and 3: check and observe"""
         self.machine.path(f"{HOME}/anchors").write_text(f"corp. DS {self.corp.ds()[0]}\n")
         self.shop.request(1, 3)
         self.shop.zone.add("@", "NS", "dns.corp.")  # Its address takes a look-up.
         self.nsd.serve(self.shop.zone)
         self.machine.path(f"{HOME}/csyncd.conf").write_text(
             block("getting-started.md", 'parent "') + block("getting-started.md", "resolver {"))
-        assert "can be read" in self.follow("getting-started.md", "conf checkconf")
-        assert "shop.example. would-apply" in self.follow("getting-started.md", "--dry-run")
+        self.machine.path(f"{HOME}/registrations.csv").write_text(
+            block("getting-started.md", "domain,"))
+        assert "can be read" in self.follow("getting-started.md", "# reads the zone")
+        assert "shop.example. would-apply" in self.follow("getting-started.md", "conf scan")
         assert "would-apply" not in self.run(
             "grep -v trust-anchor-file csyncd.conf >public.conf;"
             "/usr/sbin/csyncd -c public.conf scan --dry-run", USER)
-        assert "shop.example. applied" in self.follow("getting-started.md", "conf audit")
-        assert self.is_applied()
+        assert not self.is_applied()
 
     def foreground(self):
-        """getting started, 5: the daemon polls on request"""
+        """getting started, 4 to 6: the daemon goes from observing to all, and polls on request"""
         command = block("getting-started.md", "conf run")
         daemon = self.machine.start(self.lab, f"{self.preamble}echo $$ >pid; exec {command}", USER)
         daemon.wait_for(lambda: "is ready" in daemon.log(), "the daemon")
+        assert "shop.example. would-apply" in self.follow("getting-started.md", "conf audit")
+        self.follow("getting-started.md", "s/mode", **{"pilot.example": "shop.example"})
+        assert not self.is_applied()
+        self.follow("getting-started.md", "true/d")
+        assert self.is_applied()
         self.request(3, 4)
         assert '"child":"shop.example."' in self.follow("getting-started.md", "curl")
         wait_for(self.is_applied, "the change")
@@ -159,7 +165,7 @@ class Scenario:
         assert daemon.popen.wait(60) == 0
 
     def service(self):
-        """getting started, 6: the service reads the key, and has the history"""
+        """getting started, 7: the service reads the key, and has the history"""
         self.follow("getting-started.md", "enable --now", **{"csyncd.key": "csyncd.key anchors"})
         assert len(self.ask("audit --outcome applied")) == 2
         self.request(1, 2)
@@ -263,6 +269,7 @@ class Scenario:
     def upgrade(self, commands):
         """From the earlier package with a database that it wrote, and then from the new one."""
         self.run("dpkg --purge csyncd; rm /var/lib/csyncd/*; apt-get install /srv/earlier.deb")
+        self.run(f"sed -i /registrations-file/d {CONFIG}")  # The earlier package lacks the setting.
         self.request(*((1, 2) if self.shop.zone.serial % 2 else (3, 4)))
         self.ask("scan")
         entries = self.ask("audit")

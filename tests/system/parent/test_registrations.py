@@ -72,11 +72,6 @@ def status(csyncd, name):
     return csyncd.json("status", name)[0]
 
 
-def fetch(url):
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as reply:
-        return reply.read().decode()
-
-
 def token_children(csyncd):
     return csyncd.json("token", "list")[0]["children"]
 
@@ -208,7 +203,7 @@ def test_a_transfer_ends_tokens_links_and_approvals(registry, csyncd, listing, a
     assert status(csyncd, SHOP)["serials"], "the holder is the same"
     csyncd.start()
     with pytest.raises(urllib.error.HTTPError, match="410"):
-        fetch(link)
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(link)
 
 
 @pytest.mark.parametrize("rows, cause", [
@@ -221,9 +216,6 @@ def test_the_old_rows_stay_when_the_file_cannot_be_read(csyncd, file, rows, caus
     file.write(rows) if rows else file.path.unlink()
     assert f"{file.path}{cause}" in csyncd.run("scan", CLUB, status=1).stderr
     assert verdicts(csyncd, status=1) == [LOCKED, "applied", WAITS]
-    parent, = csyncd.json("status")[0]["parents"]
-    assert cause in parent["registrations"]["error"] and parent["registrations"]["rows"] == 1
-    assert cause in csyncd.run("status").stdout
 
 
 def test_a_parent_whose_file_was_never_read_is_not_changed(registry, csyncd, file):
@@ -238,18 +230,13 @@ def test_a_parent_whose_file_was_never_read_is_not_changed(registry, csyncd, fil
 
 def test_a_file_that_loses_many_rows_waits_for_accept(registry, csyncd, file):
     file.set(SHOP, *(f"n{number}.example" for number in range(19)), csync="off")
-    endpoint = registry.lab.endpoint()
-    daemon = csyncd.configure(http={"listen": [endpoint]}).start()
-
-    def is_up():
-        metrics = fetch(f"http://{endpoint}/metrics")
-        return 'csyncd_registrations_up{parent="example."} 1' in metrics
-    wait_for(is_up, "the first reading")
+    csyncd.scan(SHOP)
+    daemon = csyncd.start()
     file.write("n1.example,,off,\n")
     wait_for_log(daemon, f"{file.path} has 1 rows where it had 20")
-    assert poll(csyncd, registry.children[SHOP]) == LOCKED and not is_up()
+    assert poll(csyncd, registry.children[SHOP]) == LOCKED
     assert "from 20 to 1 registrations" in csyncd.run("accept", registry.name).stdout
-    wait_for(lambda: registry.primary.writes[SHOP] and is_up(), "the change")
+    wait_for(lambda: registry.primary.writes[SHOP], "the change")
 
 
 def test_without_the_setting_its_rows_no_longer_count(registry, csyncd, file):

@@ -98,21 +98,38 @@ def test_the_notify_for_child_operators_works_as_written(lab):
 
 def test_getting_started_works_as_written(lab):
     registry = Registry(lab)
-    shop = registry.child("shop")
-    shop.request(1, 3)
+    children = pilot, shop, bank = [registry.child(name) for name in ("pilot", "shop", "bank")]
+    for child in children:
+        child.request(1, 3)
     csyncd = registry.start().csyncd()
     blocks = re.findall(r"(?s)```\n(.*?)```", page("getting-started.md"))
-    config, = [block for block in blocks if "parent " in block]
+
+    def block(words):
+        found, = [text for text in blocks if words in text]
+        return found
+
+    def follow(words):
+        script = re.sub(r"(?m)^csyncd ", f"{built()} ", block(words))
+        return run("sh", "-ec", script, cwd=csyncd.folder)
+
+    def changed():
+        return [child for child in children
+                if registry.primary.delegation(child.name) == child.wanted()]
     csyncd.configure(**{"database": None, 'parent "example."': None})
-    csyncd.config.write_text(config.replace("192.0.2.1", str(registry.primary.endpoint))
-                             + csyncd.config.read_text())
+    config = block('parent "').replace("192.0.2.1", str(registry.primary.endpoint))
+    csyncd.config.write_text(config + csyncd.config.read_text())
     registry.primary.key.write(csyncd.folder / "csyncd.key")
-    commands = re.findall(r"(?m)^csyncd -c csyncd.conf (?!run)(.*)", "".join(blocks))
-    output = {command: run(built(), "-c", "csyncd.conf", *command.split(), cwd=csyncd.folder)
-              for command in commands}
-    sample, = [block for block in blocks if block.startswith("shop.example. would-apply")]
+    (csyncd.folder / "registrations.csv").write_text(block("domain,"))
+
+    assert "can be read" in follow("# reads the zone")
+    sample = block("shop.example. would-apply").rsplit("\n", 2)[0]
     for number in (2, 3):
         sample = sample.replace(f"198.51.100.{number}", registry.address(number))
-    assert output["scan --dry-run"].splitlines()[:-1] == sample.splitlines()[:-1]
-    assert "shop.example. applied" in output["audit"]
-    assert registry.primary.delegation(shop.name) == shop.wanted()
+    assert sample in follow("conf scan")
+    csyncd.start()
+    assert "shop.example. would-apply" in follow("conf audit") and changed() == []
+    follow("s/mode")
+    assert changed() == [pilot]
+    follow("true/d")
+    assert changed() == [pilot, shop]
+    csyncd.stop()
