@@ -216,6 +216,7 @@ def test_the_old_rows_stay_when_the_file_cannot_be_read(csyncd, file, rows, caus
     file.write(rows) if rows else file.path.unlink()
     assert f"{file.path}{cause}" in csyncd.run("scan", CLUB, status=1).stderr
     assert verdicts(csyncd, status=1) == [LOCKED, "applied", WAITS]
+    assert cause in csyncd.run("status").stdout
 
 
 def test_a_parent_whose_file_was_never_read_is_not_changed(registry, csyncd, file):

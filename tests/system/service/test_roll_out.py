@@ -62,6 +62,8 @@ def test_from_observing_through_opt_in_to_all(lab):
     switch(mode="apply", opt_in=True, approval="operator")
     wait_for(lambda: shown(shop) == "skipped / not-enrolled", "the shop")
     wait_for(lambda: shown(pilot) == "pending / approval-required", "the pilot")
+    statement, = csyncd.json("policy")
+    assert [statement[key] for key in ("mode", "opt_in", "approval")] == ["apply", True, "operator"]
     browser.sign_in(site.token("operator", label="Desk"))
     browser.press("Approvals")
     browser.press("Approve")
