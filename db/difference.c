@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "db/scratch.h"
+#include "policy/model/registration.h"
 
 #define ROWS_OF(alias)                                                                             \
     "SELECT owner, type, data, ttl FROM records AS " alias " WHERE generation = ? AND owner >= ?"  \
@@ -72,6 +73,12 @@ static void count_child(struct comparison *comparison, const struct name *owner,
     }
 }
 
+static bool says_off(sqlite3_stmt *row)
+{
+    return sql_int(row, 1) == TYPE_REGISTRATION && sqlite3_column_bytes(row, 2) > 0 &&
+           registration_enrolment_in(sqlite3_column_blob(row, 2)) == ENROLMENT_OFF;
+}
+
 void db_difference_next(struct db *db, struct comparison *comparison, int64_t limit,
                         struct buffer *difference)
 {
@@ -100,6 +107,10 @@ void db_difference_next(struct db *db, struct comparison *comparison, int64_t li
                        !comparison->covers(comparison->context, &owner);
         if (order >= 0 || is_kept) {
             count_child(comparison, &owner, sql_int(row, 1));
+        }
+        if (says_off(row)) {
+            comparison->had_off += order <= 0;
+            comparison->off += order >= 0 || is_kept;
         }
         if (difference != NULL && !is_kept && (order != 0 || sql_int(old, 3) != sql_int(new, 3))) {
             add_row(db, row, &owner, order >= 0, difference);

@@ -23,6 +23,8 @@ struct comparison {
     bool done;
 
     int64_t children;     /* that the parent will have, or its registrations */
+    int64_t had_off;      /* registrations that said off */
+    int64_t off;          /* and those that will */
     struct name repeated; /* a name with two registrations; of size 0 if there is none */
     struct name hider;    /* the last of those, or the last DNAME */
 };

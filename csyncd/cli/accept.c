@@ -31,7 +31,8 @@ static enum exit_status run(struct invocation *invocation)
                              "resumed", halted);
     if (file.held != NOT_HELD) {
         buffer_printf(&said,
-                      "The fall from %" PRId64 " to %" PRId64 " registrations was accepted.%s",
+                      "The new file, going from %" PRId64 " to %" PRId64
+                      " registrations, was accepted.%s",
                       file.children, file.held, halted || parent.held != NOT_HELD ? " " : "");
         file.accepted = file.held;
         db_parent_save(db, &file);

@@ -285,12 +285,21 @@ static bool store_sifting(struct db *db, void *context)
     return true;
 }
 
+/* As when an export's csync column is dropped or renamed. */
+static bool loses_all_locks(const struct loading *loading)
+{
+    return loading->comparison.had_off > ALWAYS_TOLERATED_LOSS && loading->comparison.off == 0 &&
+           loading->refresher->config->registrations_file != NULL &&
+           loading->saved.accepted == NOT_HELD;
+}
+
 static bool store_loss_check(struct db *db, void *context)
 {
     struct loading *loading = context;
     db_difference_next(db, &loading->comparison, RECORDS_PER_STEP, NULL);
-    if (loading->comparison.done) {
-        may_have(loading, loading->comparison.children);
+    if (loading->comparison.done && may_have(loading, loading->comparison.children) &&
+        loses_all_locks(loading)) {
+        loading->held = loading->comparison.children;
     }
     return true;
 }
@@ -464,6 +473,41 @@ static bool read_source(struct loading *loading, bool whole)
     return loading->whole ? finish_whole(loading) : store(loading, store_difference);
 }
 
+/* Only differences show a name that has left and returned, so they come before a whole load. */
+static bool read_as_needed(struct loading *loading)
+{
+    const struct refresher *refresher = loading->refresher;
+    const struct db_parent *state = &refresher->state;
+    bool whole = needs_whole(refresher);
+    if (whole && refresher->config->source == SOURCE_TRANSFER &&
+        !db_parent_is_registrations(state) && state->version[0] != '\0' &&
+        strcmp(state->origin, origin_of(refresher).text) == 0) {
+        bool done = read_source(loading, false);
+        if (!done || loading->whole) {
+            return done;
+        }
+        loading->held = NOT_HELD;
+    }
+    return read_source(loading, whole);
+}
+
+static void explain_holding(const struct loading *loading)
+{
+    struct refresher *refresher = loading->refresher;
+    bool of_file = db_parent_is_registrations(&refresher->state);
+    char *loss =
+        loses_all_locks(loading) && !is_mass_loss(loading, loading->had, loading->held)
+            ? mem_format("no row that says off where it had %" PRId64, loading->comparison.had_off)
+            : mem_format("%" PRId64 " %s where it had %" PRId64, loading->held,
+                         of_file ? "rows" : "delegations", loading->had);
+    error_set(
+        &refresher->error,
+        "%s has %s, so it is not used and the old %s; if that is right, run `csyncd accept %s`",
+        of_file ? refresher->config->registrations_file : "the source", loss,
+        of_file ? "rows stay" : "inventory stays", NAME_TEXT(&refresher->state.zone));
+    free(loss);
+}
+
 void refresh_prepare(struct refresher *refresher)
 {
     refresher->nested = nested_parents(store_read(refresher->store), refresher, false);
@@ -484,17 +528,11 @@ void refresh_run(struct refresher *refresher)
     if (refresher->thorough) {
         cancel_wait(&refresher->store->stop, -1, 0, clock_steady_ms() + THOROUGH_PAUSE_MS);
     }
-    bool done = reconcile_at_start(&loading) && read_source(&loading, needs_whole(refresher));
+    bool done = reconcile_at_start(&loading) && read_as_needed(&loading);
     refresher->end = done ? REFRESH_SUCCEEDED : REFRESH_BROKE;
     if (done && loading.held != NOT_HELD) {
-        bool of_file = db_parent_is_registrations(state);
         refresher->end = REFRESH_UNACCEPTED;
-        error_set(&refresher->error,
-                  "%s has %" PRId64 " %s where it had %" PRId64
-                  ", so it is not used and the old %s; if that is right, run `csyncd accept %s`",
-                  of_file ? refresher->config->registrations_file : "the source", loading.held,
-                  of_file ? "rows" : "delegations", loading.had,
-                  of_file ? "rows stay" : "inventory stays", NAME_TEXT(&state->zone));
+        explain_holding(&loading);
     }
     /* The refresh's own error is the one to tell, and the next refresh takes the rest up again. */
     loading.error = &(struct error){0};

@@ -12,9 +12,14 @@ struct record registration_to_record(const struct name *domain,
     return record;
 }
 
+enum enrolment registration_enrolment_in(const uint8_t *data)
+{
+    return (enum enrolment)(data[0] - '0');
+}
+
 struct registration registration_from_record(const struct record *record)
 {
-    struct registration registration = {.enrolment = (enum enrolment)(record->data[0] - '0')};
+    struct registration registration = {.enrolment = registration_enrolment_in(record->data)};
     const uint8_t *end = memchr(record->data, '\n', record->size);
     if (end != NULL && end > record->data) {
         snprintf(registration.registrar, sizeof(registration.registrar), "%.*s",

@@ -23,6 +23,7 @@ struct registration {
 struct record registration_to_record(const struct name *domain,
                                      const struct registration *registration);
 struct registration registration_from_record(const struct record *record);
+enum enrolment registration_enrolment_in(const uint8_t *data);
 
 /* Fills what `first` leaves open from `second`. Either one's `off` counts. */
 struct registration registration_join(const struct registration *first,

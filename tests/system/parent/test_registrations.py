@@ -240,6 +240,17 @@ def test_a_file_that_loses_many_rows_waits_for_accept(registry, csyncd, file):
     wait_for(lambda: registry.primary.writes[SHOP], "the change")
 
 
+def test_so_does_one_that_loses_its_csync_column(registry, csyncd, file):
+    names = [SHOP, *(f"n{number}.example" for number in range(5))]
+    file.set(*names, csync="off")
+    csyncd.scan(SHOP)
+    file.path.write_text("domain,csync_status\n" + "".join(f"{name},off\n" for name in names))
+    done = csyncd.run("scan", SHOP, status=1)
+    assert "has no row that says off where it had 6" in done.stderr and LOCKED in done.stdout
+    csyncd.run("accept", registry.name)
+    assert verdict(csyncd.scan(SHOP)[SHOP]) == "applied"
+
+
 def test_without_the_setting_its_rows_no_longer_count(registry, csyncd, file):
     file.set(SHOP, BANK, registrar="R1", csync="off")
     assert verdicts(csyncd) == [LOCKED, LOCKED, WAITS]

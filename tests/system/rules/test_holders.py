@@ -82,6 +82,15 @@ def test_leaving_and_returning_in_one_transfer_ends_all_but_the_lock(registry, s
     assert csyncd.json("token", "list")[0]["children"] == []
 
 
+def test_a_whole_load_does_not_hide_a_departure(registry, shop):
+    csyncd = registry.csyncd()
+    csyncd.scan()
+    csyncd.run("token", "create", "--role", "child", "--child", shop.name)
+    register_again(shop)
+    csyncd.scan("--full")
+    assert csyncd.json("token", "list")[0]["children"] == []
+
+
 @pytest.mark.parametrize("old_ds_stays, expected",
                          [(True, "applied"), (False, "pending/approval-required")])
 def test_an_approval_ends_with_the_last_ds_record_of_its_time(registry, shop, old_ds_stays,
