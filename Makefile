@@ -48,6 +48,8 @@ TMPFILESDIR ?= $(PREFIX)/lib/tmpfiles.d
 PYTHON ?= /usr/bin/python3
 TESTS ?= tests/system
 JOBS ?= $(shell nproc)
+# System tests spend much of their time waiting for servers.
+TEST_JOBS ?= $(shell expr $(JOBS) + 4)
 PARALLEL_MAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
 
 tree = $(sort $(shell find . \( -name .git -o -path ./build \) -prune -o -type f $(1) -printf '%P\n'))
@@ -109,7 +111,7 @@ unit: $(UNIT_TESTS)
 test:
 	@.ci/install build demo test
 	@+$(PARALLEL_MAKE) all tools unit
-	CSYNCD_BUILD=$(BUILD) $(PYTHON) -m pytest -q -n $(JOBS) $(PYTEST_FLAGS) $(TESTS)
+	CSYNCD_BUILD=$(BUILD) $(PYTHON) -m pytest -q -n $(TEST_JOBS) $(PYTEST_FLAGS) $(TESTS)
 
 # 200 kills of the daemon while children change, then ten minutes of changes, triggers and reloads.
 soak:

@@ -110,11 +110,11 @@ def test_each_webhook_gets_what_it_asks_for(csyncd, receiver, lab):
 
 
 def test_the_parents_own_words_stay_out(registry, csyncd, receiver):
-    registry.primary.script = lambda request: request.command == "PUT" and (403, b"cluster db7")
+    registry.primary.script = lambda request: request.command == "PUT" and (403, b"cluster west-7")
     result = receiver.subscribe(csyncd, outcomes=["failed"]).scan(MOVED, status=1)[MOVED]
-    assert "db7" in result["detail"]
+    assert "west-7" in result["detail"]
     assert receiver.heard() == [(MOVED, "failed/parent-refused")]
-    assert "db7" not in json.dumps(receiver.events)
+    assert "west-7" not in json.dumps(receiver.events)
 
 
 def test_a_later_webhook_gets_no_history(csyncd, receiver):
