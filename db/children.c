@@ -64,6 +64,12 @@ bool db_child_find(struct db *db, const struct name *name, struct db_child *chil
     return found;
 }
 
+bool db_child_is_unrevised(struct db *db, const struct db_child *child)
+{
+    return sql_number(db, "SELECT revision = ? FROM children WHERE name = ?", "in", child->revision,
+                      &child->name);
+}
+
 char *db_child_report(struct db *db, const struct name *name)
 {
     sqlite3_stmt *query = sql_query(db, "SELECT report FROM children WHERE name = ?", "n", name);
@@ -104,11 +110,12 @@ void db_child_save(struct db *db, const struct db_child *child, const char *repo
             child->failures, child->unsettled, child->polled_at, has_change ? &child->change : NULL,
             report, child->has_shown_csync, child->has_unlogged ? unlogged_text(child) : NULL,
             proofs, proofs_pack(&child->proofs, proofs), &child->name);
-    /* Setting a column rewrites its indexes, even if the value stays. */
-    sql_run(db,
-            "UPDATE children SET outcome = ?1, reason = ?2"
-            " WHERE name = ?3 AND (outcome IS NOT ?1 OR reason IS NOT ?2)",
-            "ttn", outcome_name(child->outcome), reason_name(child->reason), &child->name);
+}
+
+void db_child_save_verdict(struct db *db, const struct db_child *child)
+{
+    sql_run(db, "UPDATE children SET outcome = ?, reason = ? WHERE name = ?", "ttn",
+            outcome_name(child->outcome), reason_name(child->reason), &child->name);
 }
 
 void db_child_revise(struct db *db, const struct name *name, int64_t now)

@@ -61,6 +61,9 @@ struct db_children {
 
 bool db_child_find(struct db *db, const struct name *name, struct db_child *child);
 
+/* Whether it is still a child, and of the revision that was read. */
+bool db_child_is_unrevised(struct db *db, const struct db_child *child);
+
 /* It is due `now`. False if the name is a child already. */
 bool db_child_add(struct db *db, int64_t parent, const struct name *child, uint32_t place,
                   int64_t now);
@@ -70,6 +73,9 @@ char *db_child_report(struct db *db, const struct name *name);
 
 /* Stores a poll. If the child has another revision by now, it stays unheard and is due `now`. */
 void db_child_save(struct db *db, const struct db_child *child, const char *report, int64_t now);
+
+/* The outcome and reason go apart, since setting them rewrites indexes even if they stay. */
+void db_child_save_verdict(struct db *db, const struct db_child *child);
 
 /* For a delegation that has changed: polls that have loaded it start again, and all its servers are
  * to be heard `now`. */

@@ -2,15 +2,23 @@
 
 #include "csyncd/util/clock.h"
 
-/* Large polls may fill half of the limit. The rest is for small ones and the right of way. */
+/* Large polls may fill a quarter of the limit, and those with right of way another. The rest is for
+ * small ones, and for the answers that are on their way when a poll is refused. */
 static int64_t large_share(const struct poll_memory *memory)
 {
-    return memory->limit / 2;
+    return memory->limit / 4;
 }
 
-bool poll_memory_has_room(const struct poll_memory *memory, bool large)
+bool poll_memory_has_room(const struct poll_memory *memory)
 {
-    return memory->used < (large ? large_share(memory) / 2 : memory->limit / 4 * 3);
+    return memory->used < 3 * large_share(memory);
+}
+
+int64_t poll_memory_rights_of_way(const struct poll_memory *memory)
+{
+    /* A poll has the child's limit once for the present servers, and once for the new. */
+    int64_t polls = large_share(memory) / (2 * MAX_CHILD_BYTES);
+    return polls > 1 ? polls : 1;
 }
 
 void budget_start(struct budget *budget)

@@ -14,8 +14,8 @@
 /* Polls that keep to this much are never refused, so large children cannot starve small ones. */
 #define SMALL_POLL_MEMORY (INT64_C(64) << 10)
 
-/* A poll that is refused gives up what it has, and waits to start again. One of those at a time has
- * right of way and is not refused, so each of them ends. */
+/* A poll that is refused gives up what it has, and waits until it can start again with right of
+ * way. Then it is not refused, so no child is asked more than twice. */
 struct poll_memory {
     int64_t limit;
     _Atomic int64_t used;
@@ -37,8 +37,9 @@ struct budget {
     atomic_bool starved; /* it was refused memory, so its observations mean nothing */
 };
 
-/* Whether a poll may begin; with `large`, one that has been refused before. */
-bool poll_memory_has_room(const struct poll_memory *memory, bool large);
+/* Whether a poll may begin, and how many may have right of way at once. */
+bool poll_memory_has_room(const struct poll_memory *memory);
+int64_t poll_memory_rights_of_way(const struct poll_memory *memory);
 
 /* Starts the limits afresh. Memory is held until budget_release. */
 void budget_start(struct budget *budget);

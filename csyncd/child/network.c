@@ -84,7 +84,7 @@ struct worker *network_worker(struct network *network, const struct address *add
 
 bool network_is_behind(const struct network *network)
 {
-    if (!poll_memory_has_room(&network->memory, false)) {
+    if (!poll_memory_has_room(&network->memory)) {
         return true;
     }
     FOR_EACH (worker, &network->workers) {

@@ -153,6 +153,10 @@ enum poll_event conclude(const struct subject *subject, struct conclusion *concl
         db_child_save(subject->store->db, &child, report, now);
         free(report);
     }
+    if (conclusion->is_stored &&
+        (child.outcome != subject->child.outcome || child.reason != subject->child.reason)) {
+        db_child_save_verdict(subject->store->db, &child);
+    }
     if (conclusion->is_news) {
         conclude_audit_only(subject, conclusion, evidence);
     }

@@ -62,9 +62,7 @@ enum poll_event load_take_backend(const struct subject *subject, struct lag *lag
 
 bool load_still_holds(const struct subject *subject)
 {
-    struct db_child present;
-    return db_child_find(subject->store->db, &subject->child.name, &present) &&
-           present.revision == subject->child.revision;
+    return db_child_is_unrevised(subject->store->db, &subject->child);
 }
 
 enum poll_event load_note_backend(const struct subject *subject, const struct lag *lag)

@@ -436,9 +436,9 @@ void poll_resume(struct poll *poll)
     advance(poll, poll->stored);
 }
 
-void poll_feed(struct poll *poll, bool right_of_way)
+void poll_feed(struct poll *poll)
 {
-    poll->has_right_of_way = right_of_way;
+    poll->has_right_of_way = true;
     advance(poll, POLL_AGAIN);
 }
 

@@ -42,7 +42,7 @@ void poll_resume(struct poll *poll);
 void poll_stop(struct poll *poll);
 
 /* Has a starved poll start again. */
-void poll_feed(struct poll *poll, bool right_of_way);
+void poll_feed(struct poll *poll);
 
 /* Reports and frees a poll that has ended. Requests that it has not served join `unserved`. */
 void poll_finish(struct poll *poll, struct poll_requests *unserved);

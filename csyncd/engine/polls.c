@@ -18,6 +18,7 @@ struct slot {
     struct poll *poll;
     bool privileged;
     bool queued;
+    bool fed;
     bool repeats;     /* it is in the batch, to store the result that it has already */
     int64_t *counter; /* of urgent or of routine polls; NULL until it begins */
 };
@@ -32,7 +33,7 @@ struct polls {
     int64_t routine;
     struct slots queued[2]; /* the privileged are second */
     struct slots starved;
-    struct slot *right_of_way;
+    int64_t fed; /* polls that have right of way */
     struct slots batch;
     size_t batch_count;
     size_t repeats;
@@ -46,9 +47,7 @@ static void end_poll(struct polls *polls, struct slot *slot)
     if (slot->counter != NULL) {
         *slot->counter -= 1;
     }
-    if (polls->right_of_way == slot) {
-        polls->right_of_way = NULL;
-    }
+    polls->fed -= slot->fed;
     map_remove(&polls->all, &slot->key);
     poll_finish(slot->poll, &later);
     free(slot);
@@ -206,7 +205,7 @@ static struct slot *dequeue(struct polls *polls, int64_t room)
 
 int64_t polls_begin_queued(struct polls *polls, int64_t limit)
 {
-    int64_t room = poll_memory_has_room(&polls->tools.network->memory, false)
+    int64_t room = poll_memory_has_room(&polls->tools.network->memory)
                        ? polls->tools.config->scan.max_in_flight / 4
                        : 0;
     int64_t begun = 0;
@@ -241,19 +240,18 @@ static bool store_batch(struct db *db, void *context)
     return true;
 }
 
-/* One a turn, so that they do not all come back at once. */
 static void feed_starved(struct polls *polls, bool stopping)
 {
     for (struct slot *slot; stopping && (slot = TAILQ_FIRST(&polls->starved)) != NULL;) {
         TAILQ_REMOVE(&polls->starved, slot, node);
         poll_stop(slot->poll);
     }
-    struct slot *slot = TAILQ_FIRST(&polls->starved);
-    if (slot != NULL && (polls->right_of_way == NULL ||
-                         poll_memory_has_room(&polls->tools.network->memory, true))) {
+    for (struct slot *slot; polls->fed < poll_memory_rights_of_way(&polls->tools.network->memory) &&
+                            (slot = TAILQ_FIRST(&polls->starved)) != NULL;) {
         TAILQ_REMOVE(&polls->starved, slot, node);
-        polls->right_of_way = polls->right_of_way != NULL ? polls->right_of_way : slot;
-        poll_feed(slot->poll, polls->right_of_way == slot);
+        slot->fed = true;
+        polls->fed++;
+        poll_feed(slot->poll);
     }
 }
 

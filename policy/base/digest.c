@@ -1,17 +1,28 @@
 #include "policy/base/digest.h"
 
 #include <openssl/crypto.h>
+#include <openssl/evp.h>
 #include <openssl/rand.h>
-#include <openssl/sha.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "policy/base/mem.h"
 
+/* Looking the algorithm up takes longer than hashing a short input. */
+static EVP_MD *sha256;
+
+static void fetch_sha256(void)
+{
+    sha256 = mem_checked(EVP_MD_fetch(NULL, "SHA256", NULL));
+}
+
 struct digest digest_of(const void *data, size_t size)
 {
     struct digest digest;
-    mem_checked(SHA256(data, size, digest.bytes));
+    static pthread_once_t fetched = PTHREAD_ONCE_INIT;
+    pthread_once(&fetched, fetch_sha256);
+    mem_checked(EVP_Digest(data, size, digest.bytes, NULL, sha256, NULL) == 1 ? &digest : NULL);
     return digest;
 }
 

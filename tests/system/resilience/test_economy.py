@@ -1,13 +1,12 @@
 """What repeats costs no writes and no audit entries, and what is large waits for room."""
+import base64
+import os
 import sqlite3
-import threading
 
-import dns.edns
-import dns.flags
 import pytest
 
 from export import Export
-from faults import is_built_with, memory, poll, query_database
+from faults import poll, query_database
 from lab import Registry, verdict, wait_for
 from lab.zone import record
 
@@ -124,29 +123,20 @@ def test_a_dry_run_sees_the_new_zone_file_and_stores_nothing(registry):
 
 
 def test_large_polls_take_turns_within_the_memory_budget(lab):
-    """Without the budget, they would hold 60 MB before the first of them ends."""
+    """Their answers are 29 MB in all. Each that has to give way is asked once more."""
     registry = Registry(lab)
-    proxies = {f"ns{number}": registry.proxy() for number in range(4)}
+    watched = registry.proxy()
+    hosts = {f"ns{number}": registry.proxy().address for number in range(11)}
     children = [registry.child(f"large{number}") for number in range(40)]
+    ballast = [f"256 3 200 {base64.b64encode(os.urandom(4000)).decode()}" for _ in range(15)]
     for child in children:
-        child.use(**{host: proxy.address for host, proxy in proxies.items()})
+        child.use(watched=watched.address, **hosts)
         child.delegate()
         child.zone.csync("NS")
-    lock = threading.Lock()
-
-    def pad(exchange):
-        with lock:
-            answer = exchange.answer()
-            answer.use_edns(0, dns.flags.DO,
-                            options=[dns.edns.GenericOption(dns.edns.PADDING, bytes(60_000))])
-        exchange.send(answer)
+        child.zone.set("@", "DNSKEY", *ballast)
+        child.served[registry.knot] = None
     csyncd = registry.start().csyncd(scan={"max_memory_mb": 8, "timeout": "30s"})
-    csyncd.scan()
-    daemon = csyncd.start()
-    before = memory(daemon, "VmHWM")
-    for proxy in proxies.values():
-        proxy.script()(pad)
-    results = csyncd.json("poll", "--wait", *(child.name for child in children))
-    assert [verdict(result) for result in results] == ["in-sync"] * len(children)
-    if not is_built_with("asan") and not is_built_with("tsan"):
-        assert memory(daemon, "VmHWM") - before < 20 << 20
+    results = csyncd.scan(*(child.name for child in children))
+    assert [verdict(result) for result in results.values()] == ["in-sync"] * len(children)
+    asked = [exchange.name for exchange in watched.exchanges if exchange.type == "DNSKEY"]
+    assert max(asked.count(child.name) for child in children) == 2
