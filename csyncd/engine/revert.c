@@ -68,10 +68,13 @@ enum poll_event revert_entry(const struct subject *subject, struct facts *facts,
     }
     change_free(&applied);
     conclusion_draft(conclusion, subject, &decision->verdict);
+    conclusion->particulars =
+        json_pack("{ss sI}", "event", EVENT_REVERT, "reverts", (json_int_t)subject->revert);
+    if (decision->verdict.reason != REASON_NONE) {
+        conclude_audit_only(subject, conclusion, NULL);
+    }
     if (decision->verdict.outcome != OUTCOME_WOULD_APPLY) {
         return conclude_answer_only(subject, conclusion);
     }
-    conclusion->particulars =
-        json_pack("{ss sI}", "event", EVENT_REVERT, "reverts", (json_int_t)subject->revert);
     return journal_open(subject, conclusion, entry, NULL);
 }

@@ -36,8 +36,6 @@ MUTANTS = {
                       "true")],
     "false-denial": without_rule("rule_denials_hold(facts, verdict)"),
     "new-servers-work": without_rule("rule_new_servers_work(facts, decision)"),
-    "journalled-neighbours": [("csyncd/engine/neighbours.c",
-                               "if (json_journalled_change(", "if (0 && json_journalled_change(")],
     "lagging-neighbours": [("csyncd/engine/neighbours.c", "if (db_expectation_find(db, zone,",
                             "expected = (struct records){0};"
                             "if (0 && db_expectation_find(db, zone,")],

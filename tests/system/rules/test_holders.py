@@ -49,6 +49,8 @@ def test_a_former_holders_change_is_not_reverted(registry, shop, seen_gone):
     result, = csyncd.json("revert", applied(csyncd)[0]["id"], status=1)
     assert verdict(result) == "refused/other-holder"
     assert registry.primary.delegation(shop.name) == shop.wanted()
+    entry = csyncd.audit(shop.name)[-1]
+    assert (entry["event"], verdict(entry)) == ("revert", "refused/other-holder")
 
 
 def test_nor_where_a_zone_file_shows_only_the_strangers_keys(registry, shop):
