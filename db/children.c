@@ -241,7 +241,7 @@ void db_children_recall_observed(struct db *db, int64_t parent, int64_t time)
 void db_children_count_outcomes(struct db *db, int64_t parent, int64_t counts[OUTCOME_COUNT])
 {
     sqlite3_stmt *query =
-        sql_query(db, "SELECT outcome FROM children WHERE parent = ?", "i", parent);
+        sql_query(db, "SELECT outcome FROM children WHERE +parent = ?", "i", parent);
     while (sql_next(db, query)) {
         counts[outcome_from_name(sql_text(query, 0))]++;
     }

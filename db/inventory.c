@@ -209,7 +209,7 @@ void db_inventory_reconcile(struct db *db, const struct db_parent *parent,
     struct names known = {0};
     sqlite3_stmt *query = sql_query(db,
                                     "SELECT name FROM children WHERE name >= ? AND name < ?"
-                                    " AND parent = ? ORDER BY name LIMIT ?",
+                                    " AND +parent = ? ORDER BY name LIMIT ?",
                                     "kkii", &from, &end, parent->id, 2 * limit);
     while (sql_next(db, query)) {
         *LIST_ADD(&known) = sql_name(db, query, 0);
