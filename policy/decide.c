@@ -12,7 +12,7 @@ bool policy_admits(const struct delegation *delegation, struct verdict *verdict)
         return verdict_stop(verdict, REASON_PARENT_DATA, "%s: %s",
                             reason_meaning(REASON_PARENT_DATA), delegation->damage);
     }
-    if (records_find(&delegation->records, &delegation->child, TYPE_DS).count == 0) {
+    if (!records_have_ds(&delegation->records, &delegation->child)) {
         return verdict_stop(verdict, REASON_NO_DS, "The parent has no DS record for the child");
     }
     return !delegation->awaits_enrolment ||
@@ -49,9 +49,8 @@ static void note_processed(const struct facts *facts, struct decision *decision)
 
     /* Servers that were not heard this time keep their state while the delegation names them. */
     FOR_EACH (earlier, &facts->history.processed.serials) {
-        struct record naming = record_of_ns(&decision->change.child, &earlier->server, 0);
         if (processed_find(processed, &earlier->server) == NULL &&
-            records_contain(&decision->change.after, &naming)) {
+            records_have_ns(&decision->change.after, &decision->change.child, &earlier->server)) {
             *LIST_ADD(&processed->serials) = *earlier;
         }
     }

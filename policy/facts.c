@@ -25,10 +25,9 @@ bool policy_leaves_out(const struct facts *facts, const struct observation *obse
 
 bool policy_keeps(const struct change *change, const struct observation *answer)
 {
-    struct record naming = record_of_ns(&change->child, &answer->server, 0);
     struct record glue = record_of_address(&answer->server, &answer->address, 0);
     return answer->fault == REASON_NONE && !answer->hidden_primary &&
-           records_contain(&change->after, &naming) &&
+           records_have_ns(&change->after, &change->child, &answer->server) &&
            (!name_is_within(&answer->server, &change->child) ||
             records_contain(&change->after, &glue));
 }
@@ -36,9 +35,8 @@ bool policy_keeps(const struct change *change, const struct observation *answer)
 bool policy_brings_in(const struct change *change, const struct name *host,
                       const struct address *address)
 {
-    struct record naming = record_of_ns(&change->child, host, 0);
     struct record glue = record_of_address(host, address, 0);
-    return !records_contain(&change->before, &naming) ||
+    return !records_have_ns(&change->before, &change->child, host) ||
            (records_contain(&change->after, &glue) && !records_contain(&change->before, &glue));
 }
 

@@ -68,9 +68,7 @@ bool rule_hosts_keep_glue(struct decision *decision)
     struct records ns = new_ns_set(decision);
     FOR_EACH (record, &ns) {
         const struct name *host = &record->target;
-        if (name_is_within(host, &change->child) &&
-            records_find(&change->after, host, TYPE_A).count == 0 &&
-            records_find(&change->after, host, TYPE_AAAA).count == 0) {
+        if (name_is_within(host, &change->child) && !records_have_address(&change->after, host)) {
             return verdict_stop(&decision->verdict, REASON_MISSING_GLUE,
                                 "The name server %s would have no address in the parent "
                                 "(RFC 7477 §3.2.2)",

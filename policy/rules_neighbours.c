@@ -6,9 +6,8 @@ bool rule_new_hosts_exist(const struct facts *facts, struct decision *decision)
 {
     FOR_EACH (neighbour, &facts->neighbours) {
         const struct name *host = &neighbour->host;
-        struct record naming = record_of_ns(&decision->change.child, host, 0);
-        if (!records_contain(&decision->change.after, &naming) ||
-            records_contain(&decision->change.before, &naming)) {
+        if (!records_have_ns(&decision->change.after, &decision->change.child, host) ||
+            records_have_ns(&decision->change.before, &decision->change.child, host)) {
             continue;
         }
         if (neighbour->glue_removed || names_contain(&facts->unresolved, host)) {

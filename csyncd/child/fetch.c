@@ -134,8 +134,7 @@ static void ask_one(struct fetch *fetch)
         return;
     }
     struct names host = {&ns.items[(fetch->turn + fetch->hosts_asked) % ns.count].target, 1};
-    bool has_glue = records_find(records, host.items, TYPE_A).count > 0 ||
-                    records_find(records, host.items, TYPE_AAAA).count > 0;
+    bool has_glue = records_have_address(records, host.items);
     fetch->servers.done = on_one_located;
     servers_locate(&fetch->servers, &host, has_glue ? &(struct names){0} : &host, records);
 }
@@ -199,14 +198,9 @@ static bool needs_trial(const struct fetch *fetch, const struct observation *ser
 static void on_trials_located(void *context)
 {
     struct servers *servers = context;
-    size_t kept = 0;
-    FOR_EACH (server, &servers->located) {
-        if (!names_contain(&servers->aliases, &server->server) &&
-            (server->fault == REASON_LIMIT || needs_trial(fetch_of(servers), server))) {
-            servers->located.items[kept++] = *server;
-        }
-    }
-    servers->located.count = kept;
+    LIST_KEEP(&servers->located, server,
+              !names_contain(&servers->aliases, &server->server) &&
+                  (server->fault == REASON_LIMIT || needs_trial(fetch_of(servers), server)));
     FOR_EACH (alias, &servers->aliases) {
         struct observation *server = LIST_ADD(&servers->located);
         server->server = *alias;

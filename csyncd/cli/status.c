@@ -12,11 +12,6 @@
 #include "db/parents.h"
 #include "db/pending.h"
 
-static json_t *time_or_null(int64_t ms)
-{
-    return ms != 0 ? json_string(TIME_TEXT(ms / MS_PER_SECOND)) : json_null();
-}
-
 static json_t *describe_child(struct db *db, const struct db_child *child)
 {
     struct db_child_settings settings = db_child_settings(db, &child->name);
@@ -81,8 +76,8 @@ static json_t *describe_registrations(struct db *db, int64_t parent)
     struct db_parent file;
     db_parent_registrations(db, parent, &file);
     return json_pack("{sI so so sb}", "rows", (json_int_t)file.children, "refreshed",
-                     time_or_null(file.refreshed_at), "error", text_or_null(file.error),
-                     "held_back", file.held != NOT_HELD);
+                     json_time(file.refreshed_at), "error", text_or_null(file.error), "held_back",
+                     file.held != NOT_HELD);
 }
 
 static json_t *describe_parent(struct db *db, const struct parent_config *config)
@@ -101,7 +96,7 @@ static json_t *describe_parent(struct db *db, const struct parent_config *config
         source_kind_name(config->source), "backend", backend_kind_name(config->backend), "children",
         (json_int_t)parent.children, "version",
         json_printable(parent.generation != 0 ? parent.version : NULL), "refreshed",
-        time_or_null(parent.refreshed_at), "error", text_or_null(parent.error), "held_back",
+        json_time(parent.refreshed_at), "error", text_or_null(parent.error), "held_back",
         parent.held != NOT_HELD, "not_polled", (json_int_t)counts[OUTCOME_NONE], "outcomes",
         outcomes, "mode", config->policy.observe ? "observe" : "apply", "halted",
         text_or_null(parent.halted), "registrations",

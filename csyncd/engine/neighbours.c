@@ -5,22 +5,14 @@
 #include "db/inventory.h"
 #include "db/journal.h"
 
-static bool has_address(const struct records *records, const struct name *host)
-{
-    return records_find(records, host, TYPE_A).count +
-               records_find(records, host, TYPE_AAAA).count >
-           0;
-}
-
 /* Glue at which the zone's server has been found silent is no way to it. */
 static bool has_live_glue(const struct name *zone, const struct records *records,
                           const struct silences *silences)
 {
     FOR_EACH (glue, records) {
-        struct record naming = record_of_ns(zone, &glue->owner, 0);
         struct address address = record_address(glue);
         if (record_is_address(glue) && name_is_within(&glue->owner, zone) &&
-            records_contain(records, &naming) &&
+            records_have_ns(records, zone, &glue->owner) &&
             silences_find(silences, &glue->owner, &address) == NULL) {
             return true;
         }
@@ -43,13 +35,13 @@ static void add_state(struct neighbours *neighbours, const struct name *host,
                       const struct name *zone, const struct records *earlier,
                       const struct records *records, const struct silences *silences)
 {
-    struct record naming = record_of_ns(zone, host, 0);
     struct names servers = records_hosts(records);
     LIST_KEEP(&servers, server, !is_silent(server, silences));
     struct neighbour *neighbour = neighbours_add(neighbours, host, zone, &servers);
     neighbour->has_glue = has_live_glue(zone, records, silences);
-    neighbour->glue_removed = records_contain(earlier, &naming) && has_address(earlier, host) &&
-                              !has_address(records, host);
+    neighbour->glue_removed = records_have_ns(earlier, zone, host) &&
+                              records_have_address(earlier, host) &&
+                              !records_have_address(records, host);
     names_free(&servers);
 }
 
@@ -130,7 +122,7 @@ bool neighbours_load_glue(const struct subject *subject, const struct name *host
     struct name zone;
     struct records expected = {0};
     if (db_inventory_child_of(db, parent, host, &zone) &&
-        db_expectation_find(db, &zone, &expected) && has_address(&expected, host)) {
+        db_expectation_find(db, &zone, &expected) && records_have_address(&expected, host)) {
         LIST_KEEP(&expected, record, record_is_address(record) && name_equal(&record->owner, host));
         records_add_all(glue, &expected);
     } else {

@@ -28,7 +28,7 @@ static bool has_same_holder(const struct subject *subject, const struct delegati
                             "The delegation has left the parent since that change, and ended with "
                             "all that its holder had");
     }
-    return records_find(&delegation->records, &delegation->child, TYPE_DS).count == 0 ||
+    return !records_have_ds(&delegation->records, &delegation->child) ||
            delegation_keeps_ds(delegation, &applied->before) ||
            verdict_stop(verdict, REASON_OTHER_HOLDER,
                         "No DS record of the time of that change is left, so its servers may be a "

@@ -42,11 +42,6 @@ static const struct db_journal *find_own(const struct db_journals *journals,
     return own;
 }
 
-static bool is_signed(const struct name *child, const struct records *records)
-{
-    return records_find(records, child, TYPE_DS).count > 0;
-}
-
 static void expect_referral(struct db *db, const struct name *child, const struct records *records)
 {
     struct records referral = delegation_referral(child, records);
@@ -70,12 +65,12 @@ void edits_notice_in_source(struct db *db, const struct name *child, const struc
         }
     } else if (has_expectation && delegation_same_referral(child, &expected, after)) {
         db_expectation_meet(db, child, now);
-    } else if ((has_expectation || journals.count > 0) && is_signed(child, after)) {
+    } else if ((has_expectation || journals.count > 0) && records_have_ds(after, child)) {
         if (!has_expectation) {
             expect_referral(db, child, before);
         }
         db_child_revise(db, child, now);
-    } else if (is_signed(child, before) || db_history_exists(db, child)) {
+    } else if (records_have_ds(before, child) || db_history_exists(db, child)) {
         /* csyncd changes no unsigned child, so whatever it did is behind this. */
         edits_record(db, child, has_expectation ? &expected : before, after, now);
         db_expectation_clear(db, child);

@@ -1,5 +1,6 @@
 #include "csyncd/report/json.h"
 
+#include "csyncd/util/clock.h"
 #include "csyncd/util/error.h"
 
 const char *json_text(const json_t *object, const char *key)
@@ -25,6 +26,11 @@ char *json_encode(const json_t *value)
 json_t *json_decode(const char *text)
 {
     return text != NULL ? json_loads(text, JSON_REJECT_DUPLICATES, NULL) : NULL;
+}
+
+json_t *json_time(int64_t ms)
+{
+    return ms != 0 ? json_string_nocheck(TIME_TEXT(ms / MS_PER_SECOND)) : json_null();
 }
 
 json_t *json_printable(const char *text)

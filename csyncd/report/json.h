@@ -17,6 +17,9 @@ char *json_encode(const json_t *value);
 /* NULL if `text` is NULL or no JSON. */
 json_t *json_decode(const char *text);
 
+/* Milliseconds since 1970 as RFC 3339 text, or null for 0. */
+json_t *json_time(int64_t ms);
+
 /* A string made printable first, or null for NULL. */
 json_t *json_printable(const char *text);
 json_t *json_name(const struct name *name);

@@ -19,7 +19,7 @@ static json_t *name_or_null(const char *name)
 
 void result_set_verdict(json_t *result, int64_t time, const struct verdict *verdict)
 {
-    set(result, "time", name_or_null(time != 0 ? TIME_TEXT(time / MS_PER_SECOND) : NULL));
+    set(result, "time", json_time(time));
     set(result, "outcome", name_or_null(outcome_name(verdict->outcome)));
     set(result, "reason", name_or_null(reason_name(verdict->reason)));
     set(result, "detail", json_printable(verdict->detail));

@@ -33,8 +33,7 @@ static void carry_set(struct change *change, const struct delegation *delegation
 static void carry_glue(struct change *change, const struct delegation *delegation,
                        const struct observation *request, const struct name *host, uint16_t type)
 {
-    struct record naming = record_of_ns(&change->child, host, 0);
-    if (records_contain(&change->after, &naming)) {
+    if (records_have_ns(&change->after, &change->child, host)) {
         carry_set(change, delegation, request, host, type);
     } else if (!csync_lists(&request->csync, type) ||
                names_contain(&delegation->shared_hosts, host)) {
@@ -72,8 +71,8 @@ struct change delegation_undo(const struct delegation *delegation, const struct 
     records_add_all(&undo.before, &ds);
     records_add_all(&undo.after, &ds);
     FOR_EACH (record, &applied->after) {
-        struct record naming = record_of_ns(child, &record->owner, 0);
-        if (record_is_address(record) && !records_contain(&applied->before, &naming) &&
+        if (record_is_address(record) &&
+            !records_have_ns(&applied->before, child, &record->owner) &&
             names_contain(&delegation->shared_hosts, &record->owner)) {
             records_add(&undo.after, record);
         }

@@ -57,9 +57,9 @@ static bool has_other_records(const struct heard *one, const struct heard *other
                               const struct name *child)
 {
     FOR_EACH (record, &one->records) {
-        struct record asking = record_of_ns(child, &record->owner, 0);
-        bool comparable = one->csync.ns ||
-                          (record_is_address(record) && records_contain(&other->records, &asking));
+        bool comparable =
+            one->csync.ns ||
+            (record_is_address(record) && records_have_ns(&other->records, child, &record->owner));
         if (comparable && !records_contain(&other->records, record)) {
             return true;
         }

@@ -267,6 +267,24 @@ void record_pack(const struct record *record, struct buffer *packed)
     buffer_add(packed, record->data, record->size);
 }
 
+bool records_have_ns(const struct records *records, const struct name *zone,
+                     const struct name *host)
+{
+    struct record ns = record_of_ns(zone, host, 0);
+    return records_contain(records, &ns);
+}
+
+bool records_have_ds(const struct records *records, const struct name *zone)
+{
+    return records_find(records, zone, TYPE_DS).count > 0;
+}
+
+bool records_have_address(const struct records *records, const struct name *host)
+{
+    return records_find(records, host, TYPE_A).count > 0 ||
+           records_find(records, host, TYPE_AAAA).count > 0;
+}
+
 void records_pack(const struct records *records, struct buffer *packed)
 {
     FOR_EACH (record, records) {

@@ -86,6 +86,10 @@ struct address record_address(const struct record *record);
 void records_add(struct records *records, const struct record *record);
 void records_add_all(struct records *records, const struct records *more);
 bool records_contain(const struct records *records, const struct record *record);
+bool records_have_ns(const struct records *records, const struct name *zone,
+                     const struct name *host);
+bool records_have_ds(const struct records *records, const struct name *zone);
+bool records_have_address(const struct records *records, const struct name *host);
 bool records_equal(const struct records *a, const struct records *b);
 
 /* The records of one owner and type: a view into `records`, not to be changed or freed. */

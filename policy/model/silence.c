@@ -49,12 +49,6 @@ static struct silence begin_silence(const struct silences *earlier, const struct
                : (struct silence){seen->server, seen->address, now, 0, now};
 }
 
-static bool is_named(const struct delegation *delegation, const struct name *server)
-{
-    struct record naming = record_of_ns(&delegation->child, server, 0);
-    return records_contain(&delegation->records, &naming);
-}
-
 void silences_update(struct silences *silences, const struct delegation *delegation,
                      const struct observations *polled, int64_t now, int64_t grace)
 {
@@ -64,7 +58,8 @@ void silences_update(struct silences *silences, const struct delegation *delegat
         witnessed |= seen->fault == REASON_NONE;
     }
     LIST_KEEP(silences, silence,
-              is_named(delegation, &silence->server) && sign_of(silence, polled) != ANSWERED);
+              records_have_ns(&delegation->records, &delegation->child, &silence->server) &&
+                  sign_of(silence, polled) != ANSWERED);
     FOR_EACH (silence, silences) {
         if (sign_of(silence, polled) == FAILED) {
             int64_t gap =

@@ -126,7 +126,7 @@ static enum parent_status judge(struct backend *backend, const struct read_back 
     bool rolled = has_new_ds(change, sighting);
     bool same_ds = !rolled && compare_ds(change, scope, error);
     bool has_ns = records_find(scope, child, TYPE_NS).count > 0;
-    bool deleted = !has_ns && records_find(scope, child, TYPE_DS).count == 0;
+    bool deleted = !has_ns && !records_have_ds(scope, child);
     if (own && has_ns && !rolled && !same_ds) {
         return lost_ds(backend, change, scope, error);
     }
@@ -167,7 +167,7 @@ enum parent_status read_back_later(struct backend *backend, const struct change 
                                    const struct records *present, struct error *error)
 {
     enum parent_status status = compare_sides(change, present, error);
-    bool lost = status == PARENT_OK && records_find(present, &change->child, TYPE_DS).count == 0 &&
-                records_find(&change->before, &change->child, TYPE_DS).count > 0;
+    bool lost = status == PARENT_OK && !records_have_ds(present, &change->child) &&
+                records_have_ds(&change->before, &change->child);
     return lost ? lost_ds(backend, change, present, error) : status;
 }

@@ -53,8 +53,7 @@ static bool is_pending(const struct epp_job *job)
 {
     const struct name *waiting = job->state.pending ? &job->change->child : NULL;
     FOR_EACH (host, &job->state.pending_hosts) {
-        struct record ns = record_of_ns(&job->change->child, host, 0);
-        if (records_contain(&job->change->after, &ns)) {
+        if (records_have_ns(&job->change->after, &job->change->child, host)) {
             waiting = host;
         }
     }

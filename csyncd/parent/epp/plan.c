@@ -29,13 +29,6 @@ void epp_plan_free(struct epp_plan *plan)
     *plan = (struct epp_plan){0};
 }
 
-static bool names_host(const struct records *side, const struct name *child,
-                       const struct name *host)
-{
-    struct record ns = record_of_ns(child, host, 0);
-    return records_contain(side, &ns);
-}
-
 static void take_set(struct records *records, const struct records *from, const struct name *owner,
                      uint16_t type)
 {
@@ -168,15 +161,16 @@ static struct epp_plan plan_toward(const struct epp_state *state, struct epp_lay
     /* An unused host may hold anyone's addresses. So one that joins loses them before the swap,
      * and one that leaves gets them back only after it. */
     FOR_EACH (host, &goal.hosts) {
-        bool named = names_host(&state->records, &state->child, host);
+        bool named = records_have_ns(&state->records, &state->child, host);
         set_host(&plan, state, &goal.records, host,
-                 !named || names_host(&goal.records, &state->child, host), !named);
+                 !named || records_have_ns(&goal.records, &state->child, host), !named);
     }
     swap_ns(&plan, state, &goal.records);
     FOR_EACH (host, &state->hosts) {
-        if (names_contain(&goal.hosts, host) && names_host(&state->records, &state->child, host)) {
+        if (names_contain(&goal.hosts, host) &&
+            records_have_ns(&state->records, &state->child, host)) {
             set_host(&plan, state, &goal.records, host,
-                     !names_host(&goal.records, &state->child, host), true);
+                     !records_have_ns(&goal.records, &state->child, host), true);
         } else if (!names_contain(&goal.hosts, host) && !epp_host_in_use(state, host)) {
             add_step(&plan, (struct epp_step){.kind = EPP_DELETE_HOST, .object = *host});
         }
@@ -190,9 +184,9 @@ static bool is_left_over(const struct change *change, const struct epp_state *st
                          const struct name *host)
 {
     return name_is_within(host, &change->child) &&
-           names_host(&change->before, &change->child, host) &&
-           !names_host(&change->after, &change->child, host) && !epp_host_in_use(state, host) &&
-           epp_same_glue(&state->records, &change->before, host);
+           records_have_ns(&change->before, &change->child, host) &&
+           !records_have_ns(&change->after, &change->child, host) &&
+           !epp_host_in_use(state, host) && epp_same_glue(&state->records, &change->before, host);
 }
 
 struct epp_plan epp_plan_finish(const struct change *change, const struct epp_state *state)
@@ -232,9 +226,9 @@ struct epp_plan epp_plan_undo(const struct change *change, const struct epp_stat
         names_add(&hosts, host);
     }
     FOR_EACH (host, &hosts) {
-        bool was_named = names_host(&change->before, child, host);
-        bool is_ours = names_host(&change->after, child, host) &&
-                       (was_named || !names_host(&goal.records, child, host)) &&
+        bool was_named = records_have_ns(&change->before, child, host);
+        bool is_ours = records_have_ns(&change->after, child, host) &&
+                       (was_named || !records_have_ns(&goal.records, child, host)) &&
                        (extent == EPP_UNDO_PARTS ? has_glue_between : has_new_glue)(
                            &state->records, &origin->records, &change->after, host);
         if (is_ours && !was_named && !names_contain(&origin->hosts, host)) {
@@ -279,10 +273,10 @@ struct epp_layout epp_layout_before(const struct change *change, const struct ep
 static bool host_is_on_the_way(const struct change *change, const struct epp_state *state,
                                const struct name *host)
 {
-    bool was_named = names_host(&change->before, &change->child, host);
-    bool is_named = names_host(&state->records, &change->child, host);
+    bool was_named = records_have_ns(&change->before, &change->child, host);
+    bool is_named = records_have_ns(&state->records, &change->child, host);
     bool as_before = epp_same_glue(&state->records, &change->before, host);
-    if (!names_host(&change->after, &change->child, host)) {
+    if (!records_have_ns(&change->after, &change->child, host)) {
         return as_before || !is_named;
     }
     if (was_named) {

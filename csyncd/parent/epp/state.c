@@ -64,8 +64,8 @@ bool epp_same_ns(const struct records *a, const struct records *b, const struct 
 
 bool epp_host_in_use(const struct epp_state *state, const struct name *host)
 {
-    struct record ns = record_of_ns(&state->child, host, 0);
-    return records_contain(&state->records, &ns) || names_contain(&state->linked_hosts, host);
+    return records_have_ns(&state->records, &state->child, host) ||
+           names_contain(&state->linked_hosts, host);
 }
 
 static uint32_t expected_ttl(const struct records *expected, const struct name *child,

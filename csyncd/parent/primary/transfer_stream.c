@@ -11,8 +11,7 @@ struct transfer_stream transfer_stream_start(struct request *request, const stru
     if (serial != NULL) {
         /* Two root names and five numbers, of which only the first matters. */
         uint8_t soa[22] = {0};
-        write_u16(soa + 2, (uint16_t)(*serial >> 16));
-        write_u16(soa + 4, (uint16_t)*serial);
+        write_u32(soa + 2, *serial);
         request_add(request, &(struct rr){*zone, SECTION_AUTHORITY, TYPE_SOA, CLASS_IN,
                                           .size = sizeof(soa), .data = soa});
     }

@@ -21,11 +21,6 @@ struct actor_text token_format(const struct db_token *token)
     return out;
 }
 
-static json_t *time_or_null(int64_t ms)
-{
-    return ms != 0 ? json_string(TIME_TEXT(ms / MS_PER_SECOND)) : json_null();
-}
-
 json_t *token_describe(struct db *db, const struct db_token *token)
 {
     json_t *list = json_array();
@@ -37,8 +32,8 @@ json_t *token_describe(struct db *db, const struct db_token *token)
     return json_pack("{sI ss? so so so so so}", "id", (json_int_t)token->id, "role",
                      role_name(token->role), "label", json_printable(token->label), "registrar",
                      json_printable(token->registrar[0] != '\0' ? token->registrar : NULL),
-                     "children", list, "created", time_or_null(token->created_at), "revoked",
-                     time_or_null(token->revoked_at));
+                     "children", list, "created", json_time(token->created_at), "revoked",
+                     json_time(token->revoked_at));
 }
 
 static void audit_token(struct db *db, const struct db_token *token, const char *event,
@@ -104,7 +99,7 @@ json_t *link_create(struct db *db, const struct config *config, const struct db_
     db_link_add(db, &hash, &link, now);
 
     json_t *made = json_pack("{sI sI so}", "link_id", (json_int_t)link.id, "pending_id",
-                             (json_int_t)pending->id, "expires", time_or_null(link.expires_at));
+                             (json_int_t)pending->id, "expires", json_time(link.expires_at));
     audit_action(db, "link", &pending->child, actor, json_copy(made),
                  "Approval link %" PRId64 " was made for pending change %" PRId64 ".", link.id,
                  pending->id);
